@@ -1,0 +1,35 @@
+name: nlsolve
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - cloudpickle>=3.0
+  - distributed>=2024.8
+  - hatchling>=1.27
+  - hypothesis>=6.100
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - jinja2>=3.1
+  - jupyterlab>=4.2
+  - loky>=3.4
+  - matplotlib>=3.9
+  - mypy>=1.11
+  - nbconvert>=7.16
+  - nbformat>=5.10
+  - nbval>=0.11
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - papermill>=2.6
+  - pyamg>=5.3
+  - pytest>=8.2
+  - pyyaml>=6.0
+  - ruff>=0.6
+  - scipy>=1.15
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - latex2mathml>=3.77
+      - kvxopt>=1.3.2
+      - -e .
