@@ -1,0 +1,1 @@
+"""The guarded F, options, the result and its history."""

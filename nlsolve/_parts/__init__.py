@@ -1,0 +1,1 @@
+"""Line searches, forcing terms, Krylov solvers, factorisations and difference Jacobians."""

@@ -1,0 +1,50 @@
+"""Groups of columns that share no row (Curtis, Powell and Reid, 1974)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.vectors import Indices, Matrix
+
+
+def compact(matrix: Matrix) -> Matrix:
+    """Return a CSR array with the 32-bit indices that PyAMG and SuperLU need."""
+    matrix = sp.csr_array(matrix)
+    indices, indptr = (a.astype(np.int32, copy=False) for a in (matrix.indices, matrix.indptr))
+    return sp.csr_array((matrix.data, indices, indptr), shape=matrix.shape)
+
+
+def entry_rows(matrix: Matrix) -> Indices:
+    """Return the row of each stored entry of a CSR array."""
+    return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+
+
+def greedy_groups(pattern: Matrix) -> Indices:
+    """Give each column, in natural order, the first group in which it fits."""
+    n = pattern.shape[1]
+    if np.diff(pattern.indptr).max() == n:  # a full row separates all columns
+        return np.arange(n)
+    from pyamg.graph import vertex_coloring
+
+    # Taking maximal independent sets of the column graph in natural order is that same rule.
+    pattern = compact(pattern).astype(bool, copy=False)
+    groups: Indices = vertex_coloring(compact(pattern.T.tocsr() @ pattern), method="MIS")
+    return groups
+
+
+def checked_groups(groups: Sequence[int] | Indices, pattern: Matrix) -> Indices:
+    """Check the user's group number for each column, and renumber the groups from 0 in their order."""
+    given = np.asarray(groups).ravel()
+    if given.dtype.kind not in "iu" or given.size != pattern.shape[1]:
+        raise ValueError(f"Option groups must hold one integer for each of the {pattern.shape[1]} columns.")
+    numbers: Indices = np.unique(given, return_inverse=True)[1]
+    rows = entry_rows(pattern)
+    keys = rows.astype(np.int64) * given.size + numbers[pattern.indices]
+    order = np.argsort(keys, kind="stable")
+    clashes = np.flatnonzero(np.diff(keys[order]) == 0)
+    if clashes.size:
+        pair = order[clashes[0] : clashes[0] + 2]
+        a, b = pattern.indices[pair]
+        raise ValueError(f"Option groups: columns {a} and {b} of group {given[a]} share row {rows[pair[0]]}.")
+    return numbers

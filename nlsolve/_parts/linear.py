@@ -1,0 +1,104 @@
+"""Linear solvers for `auto`, which keep what they can from one Newton step to the next."""
+
+import contextlib
+import math
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from .._core.run import Stop
+from .._core.vectors import Matrix, Operator, Vector, norm
+from . import direct
+from .gmres import gmres
+
+MULTIGRID_FROM = 6000  # unknowns
+RESTART = 20
+
+
+class Secant:
+    """A factorised Jacobian's inverse, with Broyden's updates kept as a product of rank-one factors."""
+
+    def __init__(self, J: Matrix) -> None:
+        self._solve = direct.factorise(J)
+        self.updates: list[tuple[Vector, Vector]] = []
+
+    def __call__(self, b: Vector) -> Vector:
+        z = self._solve(b)
+        for u, v in self.updates:
+            z += u * v.dot(z)
+        return z
+
+    def update(self, s: Vector, y: Vector, size: Vector) -> bool:
+        """Make the inverse map y to s, by the least change in units of `size`. Say whether that worked."""
+        z, v = self(y), s / size / size
+        pivot = v.dot(z)
+        if not 1e-8 * v.dot(s) < abs(pivot) < math.inf:
+            return False
+        self.updates.append(((s - z) / pivot, v))
+        return True
+
+
+class KeptPreconditioner:
+    """GMRES with a multigrid hierarchy or an LU that is rebuilt only when GMRES slows down."""
+
+    def __init__(self, given: Operator | None) -> None:
+        self._given = given
+        self._kept: Operator | None = None
+        self._multigrid_failures = 0
+        self._pace = 0.0  # iterations for each digit gained, when the preconditioner was new
+        self.used: list[str] = []
+
+    def solve(self, J: Matrix, b: Vector, eta: float) -> tuple[Vector, int]:
+        """Return d with ‖b − J d‖ ≤ η‖b‖, or the best found, and the GMRES iterations spent."""
+        tol, digits = eta * norm(b), max(1.0, -math.log10(eta))
+        if self._given is not None or isinstance(J, LinearOperator):
+            self._note("GMRES")
+            linear = gmres(J.dot, b, tol, min(100, max(RESTART, 2 * 10**7 // b.size)), 1000, self._given)
+            return linear.x, linear.iterations
+        x, spent = np.zeros_like(b), 0
+        if self._kept is not None:
+            linear = gmres(J.dot, b, tol, RESTART, math.ceil((self._pace + 2) * digits) + 2, self._kept)
+            if norm(linear.residual) <= tol:
+                return linear.x, linear.iterations
+            x, b, spent, self._kept = linear.x, linear.residual, linear.iterations, None
+            del linear  # its basis is large, and so is the next preconditioner
+        if b.size >= MULTIGRID_FROM and self._multigrid_failures < 2:
+            from .multigrid import Multigrid
+
+            with contextlib.suppress(Stop):
+                cycle = Multigrid(J)
+                linear = gmres(J.dot, b, tol, RESTART, RESTART * math.ceil(digits / 2 + 1), cycle)
+                spent += linear.iterations
+                if norm(linear.residual) <= tol:
+                    self._note("multigrid")
+                    self._kept, self._pace = cycle, linear.iterations / digits
+                    return x + linear.x, spent
+                del cycle, linear
+            self._multigrid_failures += 1
+        self._note("sparse LU")
+        self._kept, self._pace = direct.reordered_lu(J), 2.0
+        linear = gmres(J.dot, b, tol, RESTART, RESTART, self._kept)  # repairs what weak pivoting lost
+        return x + linear.x, spent + linear.iterations
+
+    def _note(self, name: str) -> None:
+        if name not in self.used:
+            self.used.append(name)
+
+
+def shifted(J: Matrix, shift: float) -> Matrix:
+    """Return J + shift·I, in the form that J has."""
+    if isinstance(J, LinearOperator):
+        return LinearOperator(J.shape, lambda v: J.dot(v) + shift * v, dtype=float)
+    return J + shift * (sp.eye_array(J.shape[0], format="csr") if sp.issparse(J) else np.eye(J.shape[0]))
+
+
+def regularised_step(J: Matrix, f: Vector, damping: float) -> Vector:
+    """Minimise ‖f + J d‖² + damping²‖d‖², by the augmented system, which does not square J's condition."""
+    if sp.issparse(J):
+        scale = damping * sp.eye_array(f.size)
+        augmented = sp.block_array([[scale, J], [J.T, -scale]], format="csr")
+    else:
+        scale = damping * np.eye(f.size)
+        augmented = np.block([[scale, J], [J.T, -scale]])
+    return direct.factorise(augmented)(np.concatenate([-f, np.zeros(f.size)]))[f.size :]
