@@ -1,0 +1,18 @@
+"""Solvers for nonlinear systems F(x) = 0, from five texts that the notebooks reproduce.
+
+`nlsolve.problems`, `nlsolve.hopf` and `nlsolve.study` are imported on their own.
+"""
+
+from ._core.result import Iteration, Result, Status
+from ._methods.auto import AutoOptions
+from ._methods.dnlv import DnlvOptions, DnOptions
+from ._methods.kelley import BrsolaOptions, NsolaOptions
+from ._methods.luksan import TrustRegionOptions
+from ._methods.ndng import NdngOptions, NgnlsOptions
+from ._methods.nina import NinaOptions
+from ._solve import find_sparsity, solve
+
+__all__ = [
+    "AutoOptions", "BrsolaOptions", "DnOptions", "DnlvOptions", "Iteration", "NdngOptions", "NgnlsOptions",
+    "NinaOptions", "NsolaOptions", "Result", "Status", "TrustRegionOptions", "find_sparsity", "solve",
+]  # fmt: skip
