@@ -22,6 +22,7 @@ class Secant:
     def __init__(self, J: Matrix) -> None:
         self._solve = direct.factorise(J)
         self.updates: list[tuple[Vector, Vector]] = []
+        self.capacity = max(4, min(400, 4 * 10**6 // J.shape[0]))  # each update keeps two vectors
 
     def __call__(self, b: Vector) -> Vector:
         z = self._solve(b)

@@ -54,10 +54,9 @@ class _Neighbours:
     def crossing(self, radius: Vector) -> Vector:
         """Mark the rows that are linear across x, and zero at x to within DEPTH of their change."""
         f, step = self._point.f, self._step(radius, onward=False)
-        step = inward(self._system, self._point.x, step)
-        full, half = self._at(step) - f, self._at(step / 2) - f
-        self._change = np.abs(full)
-        return (np.abs(f) < DEPTH * self._change) & (np.abs(full - 2 * half) < 0.1 * self._change)
+        ahead, behind = self._at(step) - f, self._at(-step / 8) - f  # unequal, so that a cubic is not linear
+        self._change = np.abs(ahead)
+        return (np.abs(f) < DEPTH * self._change) & (np.abs(ahead + 8 * behind) < 0.1 * self._change)
 
     def has_fallen(self, typical: Vector) -> bool:
         """Rule out a point so far away that an unchanged residual is small beside F's terms there."""
@@ -80,10 +79,16 @@ class _Neighbours:
 
     def rises(self, size: Vector, passed: Vector) -> Vector:
         """Mark the rows that are far larger on both sides of x than at x, at some distance."""
-        risen = np.zeros(self._system.n, dtype=bool)
+        residual = np.abs(self._point.f)
+        least, rise, steepest = np.full(size.size, math.inf), np.zeros(size.size), np.zeros(size.size)
         for radius in (1e-2, 1e-4, 1e-6, 0.3):
-            lower = np.fmin(*np.abs(self._sides(radius * size, onward=True)))  # a side off the domain is NaN
-            risen |= np.abs(self._point.f) < DEPTH * lower
+            sides = np.abs(self._sides(radius * size, onward=True))  # a side off the domain is NaN
+            least = np.fmin(least, np.where(sides > 0, sides, math.inf).min(axis=0))
+            rise, steepest = np.fmax(rise, np.fmin(*sides)), np.fmax(steepest, np.fmax(*sides))
+            if radius == 1e-6:  # a kink such as max(x, 0) rises at once; an underflow does not
+                kink = (residual == 0) & (np.fmax(*sides) > 1e-290) & (steepest > 1e3 * np.fmax(*sides))
+                rise = np.where(kink, steepest, rise)
+            risen = (residual < DEPTH * rise) & (rise > 3 * least)  # rounding flickers, but does not grow
             if (passed | risen).all():
                 break
         return risen
@@ -94,8 +99,8 @@ class _Neighbours:
 
     def _sides(self, radius: Vector, onward: bool) -> list[Vector]:
         step = self._step(radius, onward)
-        return [self._at(inward(self._system, self._point.x, side)) for side in (step, -step)]
+        return [self._at(step), self._at(-step)]
 
     def _at(self, step: Vector) -> Vector:
-        point = self._system.at(self._point.x + step)
+        point = self._system.at(self._point.x + inward(self._system, self._point.x, step))
         return point.f if point.norm < math.inf else np.where(np.isfinite(point.f), point.f, np.nan)

@@ -29,7 +29,7 @@ class AutoOptions(Options):
 
 
 def auto(run: Run, options: AutoOptions) -> None:
-    """Run the strategies in turn, each with at most half of the evaluations that are left."""
+    """Run the strategies in turn, each with a share of the evaluations that are left."""
     system = run.system
     if system.start.norm <= (run.tol or 0.0):
         return
@@ -39,7 +39,7 @@ def auto(run: Run, options: AutoOptions) -> None:
     try:
         for name, strategy, start in _plan(run, model, options.restarts):
             tried += [name] * (name not in tried)
-            share = limit if options.max_evaluations else (system.nfev + limit) // 2
+            share = limit if options.max_evaluations else system.nfev + (limit - system.nfev) // (3 if first_failure else 2)
             attempt = Attempt(run, model, start, share, options.max_iterations or math.inf)
             try:
                 strategy(attempt)
@@ -75,13 +75,19 @@ def _plan(run: Run, model: Model, restarts: int) -> Iterator[tuple[str, Callable
     yield "damped Newton", strategies.damped_newton, system.start
     if model.drop_wrong_pattern(run.point):
         yield "damped Newton", strategies.damped_newton, system.start
+    yield "non-monotone Newton", strategies.nonmonotone_newton, system.start
     yield "full Newton", strategies.full_newton, system.start
     yield "Levenberg-Marquardt", strategies.levenberg_marquardt, system.start
+    yield "Broyden", strategies.broyden, system.start
     yield "pseudo-transient", strategies.pseudo_transient, system.start
+    if system.best is not system.start:
+        yield "restarts", strategies.damped_newton, system.best
     rng, x0 = np.random.default_rng(0), system.start.x
+    scale = np.where(np.abs(x0) < model.typical, np.maximum(np.abs(x0), 1.0), np.abs(x0))
     # In turn: near the start, towards the origin, and further afield.
     shapes = itertools.cycle([(1.0, 0.1), (0.1, 0.05), (0.01, 0.005), (1.0, 1.0), (0.0, 0.3), (1.0, 10.0)])
     for k, (centre, spread) in zip(range(restarts), shapes):
-        start = system.at(centre * x0 + spread * model.typical * rng.standard_normal(system.n))
+        start = system.at(centre * x0 + spread * scale * rng.standard_normal(system.n))
         if 0 < start.norm < math.inf:
+            model.typical = np.maximum(np.abs(start.x), spread * scale)
             yield "restarts", (strategies.damped_newton, strategies.full_newton)[(k + k // 6) % 2], start

@@ -33,7 +33,8 @@ class Attempt:
         """Record a step, and end the attempt if there is a reason to."""
         run, model = self.run, self.model
         step, size = np.abs(point.x - run.point.x), np.abs(point.x)
-        model.motion = float((step / np.maximum(size, model.typical)).max())
+        motion = float((step / np.maximum(size, model.typical)).max())
+        model.motion, model.creeping = motion, motion > 0.2 * model.motion
         run.advance(point, **record)
         self.best = point if point.norm <= self.best.norm or model.motion < self._least_motion else self.best
         if run.tol is not None and point.norm <= run.tol:

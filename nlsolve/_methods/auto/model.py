@@ -25,6 +25,7 @@ class Model:
         self.krylov = KeptPreconditioner(system.precondition)
         self.typical = np.where(system.start.x == 0, 1.0, np.abs(system.start.x))
         self.motion = 1.0  # the last step, relative to max(|x|, typical)
+        self.creeping = False  # whether the steps shrink only linearly
         self._differences: Differences | None = None
         self._found = self._widened = False
         if system.has_jac:
@@ -53,7 +54,9 @@ class Model:
         if system.has_jac:
             return require_finite(system.jacobian(point.x))
         # Near a multiple root a difference step must be shorter than the distance left.
-        relative = min(math.sqrt(system.eps), max(self.motion, 1e4 * system.eps))
+        relative = math.sqrt(system.eps)
+        if self.creeping:
+            relative = min(relative, max(1e-3 * self.motion, 1e3 * system.eps))
         if self._differences is None:
             length = math.sqrt(system.eps) * norm(size)
             return LinearOperator((system.n,) * 2, difference_product(system, point, length), dtype=float)

@@ -1,5 +1,6 @@
 """The ways in which `auto` looks for a root. Each runs until its `Attempt` ends it."""
 
+import itertools
 import math
 
 import numpy as np
@@ -13,8 +14,10 @@ from ..._core.vectors import Matrix, Vector, norm
 from ..._parts import forcing
 from ..._parts.jacobian import DENSE_LIMIT, require_direction
 from ..._parts.linear import Secant, regularised_step, shifted
-from ..._parts.linesearch import Rejected, Step, backtrack, sufficient_decrease, two_point
+from ..._parts.linesearch import Rejected, Slack, Step, backtrack, constant, sufficient_decrease, two_point
 from .attempt import Attempt
+
+FACTORISE_UP_TO = 100_000  # unknowns, for the strategies that need a sparse LU
 
 
 def damped_newton(attempt: Attempt) -> None:
@@ -41,13 +44,25 @@ def full_newton(attempt: Attempt) -> None:
         attempt.advance(step.point, step_length=step.length, reductions=step.reductions)
 
 
+def nonmonotone_newton(attempt: Attempt) -> None:
+    """Newton's method with the DNLV and NDNG papers' search, which lets ‖F‖ rise by a summable slack."""
+    run, slack = attempt.run, Slack(attempt.run.point.norm, period=10)
+    attempt.patience = 60
+    for k in itertools.count():
+        here = run.point
+        d = _direction(attempt, attempt.model.jacobian(here), 1e-4)[0]
+        accept = sufficient_decrease(here.norm, 1e-4, slack(k, here.norm))
+        step = backtrack(attempt.system, here.x, d, accept, constant(0.5), 60)
+        attempt.advance(step.point, step_length=step.length, reductions=step.reductions)
+
+
 def levenberg_marquardt(attempt: Attempt) -> None:
     """Regularised least-squares steps, which exist where the Jacobian is singular."""
     run, model, system = attempt.run, attempt.model, attempt.system
     attempt.patience, damping = 30, 0.03
     while True:
         here, J = run.point, model.jacobian(run.point)
-        if isinstance(J, LinearOperator) or system.n > (10**5 if sp.issparse(J) else DENSE_LIMIT // 2):
+        if isinstance(J, LinearOperator) or system.n > (FACTORISE_UP_TO if sp.issparse(J) else DENSE_LIMIT // 2):
             raise Stop(Status.STALLED, "The Jacobian is too large for a least-squares step.")
         units = np.maximum(np.abs(here.x), model.typical)
         if system.bounds is not None:  # freeze the unknowns that a bound holds back
@@ -66,6 +81,26 @@ def levenberg_marquardt(attempt: Attempt) -> None:
             damping *= 4
         damping = max(damping * (0.25 if gain > 0.75 else 1.0 if gain > 0.25 else 2.0), 1e-15)
         attempt.advance(trial, reductions=rejected)
+
+
+def broyden(attempt: Attempt) -> None:
+    """Broyden's method from one Jacobian, never renewed. It learns from rejected trial points too."""
+    run, model = attempt.run, attempt.model
+    J = model.jacobian(run.point)
+    if isinstance(J, LinearOperator) or attempt.system.n > FACTORISE_UP_TO:
+        raise Stop(Status.STALLED, "The Jacobian is too large to factorise.")
+    attempt.patience, inverse, length, rejected = 100, Secant(J), 1.0, 0
+    while len(inverse.updates) < inverse.capacity and rejected < 50:
+        here = run.point
+        trial = _first_finite(attempt, length * inverse(-here.f)).point
+        if not inverse.update(trial.x - here.x, trial.f - here.f, model.size(here.x)):
+            break
+        if trial.norm < here.norm:
+            attempt.advance(trial, step_length=length, reductions=rejected, events=("secant",))
+            length, rejected = min(2 * length, 1.0), 0
+        else:
+            length, rejected = max(length / 2, 1e-3), rejected + 1
+    raise Stop(Status.STALLED, "Broyden's updates stopped making progress.")
 
 
 def pseudo_transient(attempt: Attempt) -> None:
@@ -127,8 +162,7 @@ def _secant_steps(attempt: Attempt, inverse: Secant, old: Point) -> None:
     """Take Broyden steps, at one evaluation each, until a new Jacobian is the better buy."""
     run, model = attempt.run, attempt.model
     new, misses = run.point, 0
-    most = max(4, min(200, 4 * 10**6 // new.x.size))  # two vectors are kept for each update
-    while misses <= min(model.cost // 4, 4) and len(inverse.updates) < most:
+    while misses <= min(model.cost // 4, 4) and len(inverse.updates) < inverse.capacity:
         here = run.point
         if new.norm == math.inf or not inverse.update(new.x - old.x, new.f - old.f, model.size(here.x)):
             return
