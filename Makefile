@@ -25,7 +25,7 @@ benchmark: $(VENV)/ready
 # Refresh the stored outputs that nbval compares against.
 NOTEBOOKS ?= notebooks/*.ipynb
 notebooks: $(VENV)/ready
-	PATH="$(abspath $(VENV))/bin:$$PATH" $(RUN) nbconvert --execute --inplace \
+	NLSOLVE_STATIC=1 PATH="$(abspath $(VENV))/bin:$$PATH" $(RUN) nbconvert --execute --inplace \
 		--ExecutePreprocessor.record_timing=False $(NOTEBOOKS)
 
 $(VENV)/ready: pyproject.toml constraints.txt

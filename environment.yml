@@ -12,6 +12,7 @@ dependencies:
   - jinja2>=3.1
   - jupyterlab>=4.2
   - loky>=3.4
+  - markupsafe>=2.1
   - matplotlib>=3.9
   - mypy>=1.11
   - nbconvert>=7.16
@@ -21,7 +22,9 @@ dependencies:
   - numpy>=2.0
   - pandas>=2.2
   - papermill>=2.6
+  - pillow>=10.0
   - pyamg>=5.3
+  - pygments>=2.17
   - pytest>=8.2
   - pyyaml>=6.0
   - ruff>=0.6

@@ -22,11 +22,14 @@ PETSC_SETTINGS = {
 
 
 def ours(name):
-    import nlsolve
     import pyamg  # noqa: F401  (imports are outside the clock for every solver)
 
+    import nlsolve
+
     given = name == "nlsolve"
-    return lambda fun, x0, pattern, tol: nlsolve.solve(fun, x0, tol=tol, jac_sparsity=pattern if given else None).x
+    return lambda fun, x0, pattern, tol: (
+        nlsolve.solve(fun, x0, tol=tol, jac_sparsity=pattern if given else None).x
+    )
 
 
 def petsc(name):
@@ -77,7 +80,9 @@ def splu_loop(_):
             if np.linalg.norm(f) <= tol:
                 break
             changes = np.array([fun(x + 1.5e-8 * (colour == c)) - f for c in range(colour.max() + 1)])
-            J = sp.csc_matrix((changes[colour[entries.col], entries.row] / 1.5e-8, (entries.row, entries.col)))
+            J = sp.csc_matrix(
+                (changes[colour[entries.col], entries.row] / 1.5e-8, (entries.row, entries.col))
+            )
             d, size = splu(J).solve(-f), np.linalg.norm(f)
             while not np.linalg.norm(f := fun(x + d)) < size and d.any():
                 d /= 2

@@ -74,7 +74,12 @@ def judge(solver, problem):
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         x, claimed = solver(counted, problem.x0.copy())
         solved = bool(np.linalg.norm(problem.fun(x)) <= SOLVED)
-    return {"solved": solved, "false success": claimed and not solved, "unclaimed": solved and not claimed, "nfev": calls}
+    return {
+        "solved": solved,
+        "false success": claimed and not solved,
+        "unclaimed": solved and not claimed,
+        "nfev": calls,
+    }
 
 
 def measure(selection):
@@ -103,4 +108,6 @@ if __name__ == "__main__":
     table = runs.pivot_table(index="solver", columns="family", values="solved", aggfunc="sum", sort=False)
     print(table.join(runs.groupby("solver")[["solved", "false success", "unclaimed"]].sum()).to_string())
     print("Cases:", runs[runs.solver == "auto"].family.value_counts().to_dict())
-    print("auto solves {:.1%} of what any other does, at a median {:.2f} of hybr's cost.".format(*summary(runs)))
+    print(
+        "auto solves {:.1%} of what any other does, at a median {:.2f} of hybr's cost.".format(*summary(runs))
+    )

@@ -95,7 +95,7 @@ class HopfSystem:
         h = 1e-6 if self._jac else 1e-4  # a differenced A carries more noise
         dp = h * (abs(p) or 1.0)
 
-        def along(b: Vector) -> Vector:  # F_uu is symmetric, so ∂(A b)/∂u is A's derivative along b
+        def along(b: Any) -> Any:  # F_uu is symmetric, so ∂(A b)/∂u is A's derivative along b
             t = h * (norm(u) or 1.0) / (norm(b) or 1.0)
             return (self._A(u + t * b, p) - self._A(u - t * b, p)) / (2 * t)
 

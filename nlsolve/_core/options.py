@@ -37,7 +37,7 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> ValueError:
 def check_number(name: str, value: Any, kind: type, limits: Mapping[str, float]) -> None:
     """Raise unless `value` is a bool, int or float as `kind` says, and within the limits."""
     accepted, wanted = _KINDS[kind]
-    if not isinstance(value, accepted) or (kind is not bool and isinstance(value, bool)):  # type: ignore[arg-type]
+    if not isinstance(value, accepted) or (kind is not bool and isinstance(value, bool)):
         raise TypeError(f"{name} must be {wanted}, not {value!r}.")
     if math.isnan(value) or not all(_LIMITS[word](value, limit) for word, limit in limits.items()):
         allowed = " and ".join(f"{word.replace('_', ' ')} {limit:g}" for word, limit in limits.items())

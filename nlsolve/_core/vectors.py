@@ -9,6 +9,7 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 Vector: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.integer[Any]]
 Matrix: TypeAlias = Any  # a dense array or a CSR array; from a user's `jac`, also a LinearOperator
 Operator: TypeAlias = Callable[[Vector], Vector]

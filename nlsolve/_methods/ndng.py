@@ -28,8 +28,8 @@ class NgnlsOptions(Options):
     gamma: float = option(1.0, "γ in EW2", above=0, at_most=1)
     alpha: float = option(GOLDEN_RATIO, "α in EW2", above=1, at_most=2)
     rho: float = option(1.1, "ρ in GLT", above=0, at_most=10)
-    safeguards: Literal["paper", "eisenstat-walker"] = option(
-        "paper", "section 4.1's caps and final safeguard, or Eisenstat and Walker's floor and η ≤ 0.9"
+    safeguards: Literal["paper", "printed", "eisenstat-walker"] = option(
+        "paper", "section 4.1's, with its final safeguard corrected or as printed; or a floor and η ≤ 0.9"
     )
     search: Literal["nonmonotone", "monotone"] = option("nonmonotone", "test (11) or test (10)")
     sigma: float = option(1e-4, "σ in (11), t in (10)", above=0, below=1)
@@ -49,6 +49,9 @@ class NdngOptions(NgnlsOptions):
     max_modifications: int = option(5, "L₂", at_least=0)
     window: int = option(10, "modifications are made only while k is below this", at_least=0)
     damping: float = option(0.2, "c, which scales a_k when a_k/b_k ≥ 2", above=0, at_most=1)
+    sign_tol: float = option(
+        0.0, "h_1j counts as positive above −sign_tol·max|h_1j|; at 0, rounding may pick s_d", above=-1, below=1
+    )
 
 
 def newton_gmres(run: Run, options: NgnlsOptions) -> None:
@@ -68,7 +71,7 @@ def newton_gmres(run: Run, options: NgnlsOptions) -> None:
             and trial.norm > options.trigger * here.norm
             and modifications < options.max_modifications
             and run.k < options.window
-            and (s_d := descent_column(linear)) is not None
+            and (s_d := descent_column(linear, options.sign_tol)) is not None
         ):
             beta = weight(trial.norm / here.norm, linear.iterations, options.damping)
             s = (1 - beta) * s + beta * s_d  # (13)
@@ -91,11 +94,12 @@ def newton_gmres(run: Run, options: NgnlsOptions) -> None:
         eta = _next_forcing_term(run, options, eta, here, J)
 
 
-def descent_column(linear: LinearSolution) -> Vector | None:
+def descent_column(linear: LinearSolution, sign_tol: float) -> Vector | None:
     """Return s_d, the last direction of the first GMRES cycle with h_1j > 0, if there is one."""
     if linear.first_cycle is None:
         return None
-    downhill = np.flatnonzero(linear.first_cycle.hessenberg[0] > 0)  # ∇fᵀv_j = −‖F‖h_1j
+    h = linear.first_cycle.hessenberg[0]  # ∇fᵀv_j = −‖F‖h_1j
+    downhill = np.flatnonzero(h > -sign_tol * np.abs(h).max(initial=0))
     return linear.first_cycle.directions[downhill[-1]] if downhill.size else None
 
 
@@ -127,4 +131,6 @@ def _next_forcing_term(run: Run, options: NgnlsOptions, eta: float, old: Point, 
     proposal = min(proposal, 0.1 if run.k <= 3 else 0.01)
     if options.forcing == "glt" and ratio > 1:
         proposal = 0.1
+    if options.safeguards == "printed":
+        return min(0.8 * tol * new.norm, 0.1) if proposal <= 2 * tol else proposal
     return 0.8 * tol / new.norm if proposal * new.norm <= 2 * tol else proposal  # do not oversolve

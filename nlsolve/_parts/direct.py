@@ -1,5 +1,6 @@
 """Direct solvers behind one face: factorise a matrix, get back b ↦ A⁻¹b."""
 
+import importlib
 from typing import Any
 
 import numpy as np
@@ -64,8 +65,7 @@ def superlu(matrix: Matrix, **settings: Any) -> Operator:
 def umfpack(matrix: Matrix) -> Operator:
     """UMFPACK, from the optional kvxopt package."""
     try:
-        import kvxopt
-        from kvxopt import umfpack as library
+        kvxopt, library = map(importlib.import_module, ("kvxopt", "kvxopt.umfpack"))
     except ImportError:
         raise ValueError("linear_solver='umfpack' needs the umfpack extra: pip install kvxopt.") from None
     entries = matrix.tocoo()

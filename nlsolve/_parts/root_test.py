@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from .._core.system import Point, System
-from .._core.vectors import Vector
+from .._core.vectors import Mask, Vector
 from .jacobian import inward
 
 DEPTH = 1e-3  # |F_i(x)| must be this far below |F_i| on both sides of x
@@ -51,7 +51,7 @@ class _Neighbours:
         self._onward = np.where(point.x >= system.start.x, 1.0, -1.0)
         self._change = np.zeros(system.n)
 
-    def crossing(self, radius: Vector) -> Vector:
+    def crossing(self, radius: Vector) -> Mask:
         """Mark the rows that are linear across x, and zero at x to within DEPTH of their change."""
         f, step = self._point.f, self._step(radius, onward=False)
         ahead, behind = self._at(step) - f, self._at(-step / 8) - f  # unequal, so that a cubic is not linear
@@ -67,7 +67,7 @@ class _Neighbours:
             np.abs(weight * self._point.f).max() <= 1e-4 * np.abs(weight * self._system.start.f).max()
         )
 
-    def resolution(self, size: Vector, passed: Vector) -> Vector:
+    def resolution(self, size: Vector, passed: Mask) -> Vector:
         """Return each row's change at the first rung of the ladder on which it changes at all."""
         least = np.zeros(self._system.n)
         for radius in LADDER:
@@ -77,7 +77,7 @@ class _Neighbours:
                 break
         return least
 
-    def rises(self, size: Vector, passed: Vector) -> Vector:
+    def rises(self, size: Vector, passed: Mask) -> Mask:
         """Mark the rows that are far larger on both sides of x than at x, at some distance."""
         residual = np.abs(self._point.f)
         least, rise, steepest = np.full(size.size, math.inf), np.zeros(size.size), np.zeros(size.size)
@@ -88,7 +88,9 @@ class _Neighbours:
             if radius == 1e-6:  # a kink such as max(x, 0) rises at once; an underflow does not
                 kink = (residual == 0) & (np.fmax(*sides) > 1e-290) & (steepest > 1e3 * np.fmax(*sides))
                 rise = np.where(kink, steepest, rise)
-            risen = (residual < DEPTH * rise) & (rise > 3 * least)  # rounding flickers, but does not grow
+            risen: Mask = (residual < DEPTH * rise) & (
+                rise > 3 * least
+            )  # rounding flickers, not grows
             if (passed | risen).all():
                 break
         return risen

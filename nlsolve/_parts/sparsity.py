@@ -105,7 +105,7 @@ class _Probes:
         self._signature += seen @ self._rng.integers(2**52, size=p)
         counts = np.diff(seen.indptr)
         self._counts = np.maximum(self._counts, counts)
-        self.full_rows, self.least_entries = np.count_nonzero(counts == p), int(self._counts.sum())
+        self.full_rows, self.least_entries = int((counts == p).sum()), int(self._counts.sum())
         return int(counts.max())
 
     def decode(self) -> Matrix | None:

@@ -22,7 +22,7 @@ def tridiagonal(n: int) -> Problem:
 
     def fun(x: Vector) -> Vector:
         a, b = x[:-1], x[1:]
-        return np.append(4 * (a - b * b), 0) + np.append(0, 8 * b * (b * b - a) - 2 * (1 - b))
+        return _overlapping(4 * (a - b * b), 8 * b * (b * b - a) - 2 * (1 - b))
 
     def jac(x: Vector) -> Matrix:
         a, b = x[:-1], x[1:]
@@ -61,8 +61,7 @@ def _trigexp_terms(a: Vector, b: Vector) -> tuple[Vector, Vector]:
 
 def _trigexp1(n: int) -> Problem:
     def fun(x: Vector) -> Vector:
-        p, q = _trigexp_terms(x[:-1], x[1:])
-        return np.append(p, 0) + np.append(0, q)
+        return _overlapping(*_trigexp_terms(x[:-1], x[1:]))
 
     return Problem("trigexp 1", fun, np.zeros(n), band(n, (-1, 0, 1)), root=np.ones(n))
 
@@ -133,6 +132,11 @@ def _broyden_banded_added(n: int) -> Problem:
         -np.ones(n),
         band(n, range(-5, 2)),
     )
+
+
+def _overlapping(all_but_last: Vector, all_but_first: Vector) -> Vector:
+    total: Vector = np.append(all_but_last, 0) + np.append(0, all_but_first)
+    return total
 
 
 def _full_blocks(n: int, size: int) -> Matrix:

@@ -25,13 +25,15 @@ class Reactor:
     def fun(self, u: Vector, D: float) -> Vector:
         """Return the time derivative at Damköhler number D."""
         rate = D * u[::2] * np.exp(ACTIVATION - ACTIVATION / u[1::2])
-        return self._linear @ (u - 1) + np.outer(rate, [-1, HEAT]).ravel()
+        derivative: Vector = self._linear @ (u - 1) + np.outer(rate, [-1, HEAT]).ravel()
+        return derivative
 
     def jac(self, u: Vector, D: float) -> Vector:
         """Return its derivative with respect to u."""
         y, T = u[::2], u[1::2]
         by_y = D * np.exp(ACTIVATION - ACTIVATION / T)
-        A, k = self._linear.copy(), np.arange(0, u.size, 2)
+        A: Vector = self._linear.copy()
+        k = np.arange(0, u.size, 2)
         for column, slope in ((k, by_y), (k + 1, by_y * y * ACTIVATION / T**2)):
             A[k, column] -= slope
             A[k + 1, column] += HEAT * slope

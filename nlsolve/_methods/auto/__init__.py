@@ -39,7 +39,11 @@ def auto(run: Run, options: AutoOptions) -> None:
     try:
         for name, strategy, start in _plan(run, model, options.restarts):
             tried += [name] * (name not in tried)
-            share = limit if options.max_evaluations else system.nfev + (limit - system.nfev) // (3 if first_failure else 2)
+            share = (
+                limit
+                if options.max_evaluations
+                else system.nfev + (limit - system.nfev) // (3 if first_failure else 2)
+            )
             attempt = Attempt(run, model, start, share, options.max_iterations or math.inf)
             try:
                 strategy(attempt)

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from ..._core.system import Point, System
-from ..._core.vectors import Matrix, Vector, norm
+from ..._core.vectors import Mask, Matrix, Vector, norm
 from ..._parts.direct import is_narrow
 from ..._parts.jacobian import Differences, difference_product, require_finite
 from ..._parts.linear import KeptPreconditioner, Secant
@@ -96,7 +96,7 @@ class Model:
         root_eps, typical = math.sqrt(self._system.eps), self.typical
         noise = 100 * root_eps * np.abs(point.f)
 
-        def lost(J: Matrix) -> Vector:
+        def lost(J: Matrix) -> Mask:
             magnitude = abs(J)
             columns = magnitude.T @ (1 / np.maximum(noise, 1e-150)) * typical < 1
             return np.concatenate([columns, magnitude @ typical < noise])

@@ -62,7 +62,9 @@ def levenberg_marquardt(attempt: Attempt) -> None:
     attempt.patience, damping = 30, 0.03
     while True:
         here, J = run.point, model.jacobian(run.point)
-        if isinstance(J, LinearOperator) or system.n > (FACTORISE_UP_TO if sp.issparse(J) else DENSE_LIMIT // 2):
+        if isinstance(J, LinearOperator) or system.n > (
+            FACTORISE_UP_TO if sp.issparse(J) else DENSE_LIMIT // 2
+        ):
             raise Stop(Status.STALLED, "The Jacobian is too large for a least-squares step.")
         units = np.maximum(np.abs(here.x), model.typical)
         if system.bounds is not None:  # freeze the unknowns that a bound holds back

@@ -1,0 +1,1 @@
+"""The command line: running notebooks through papermill, and the report."""

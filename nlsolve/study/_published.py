@@ -1,0 +1,66 @@
+"""What the papers print, read from data/. data/README.md gives the format."""
+
+import csv
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._core.options import unknown_name
+
+
+def bundled(folder: str) -> Path:
+    """Return "data" or "notebooks": the checkout's if this is one, or else the wheel's."""
+    package = Path(__file__).resolve().parents[1]
+    return (package / "_bundled" if (package / "_bundled").is_dir() else package.parent) / folder
+
+
+def slug(title: str) -> str:
+    """Turn a title into a name that is safe for a file: "Table 4.1A" becomes "table-4.1a"."""
+    return re.sub(r"[^a-z0-9.]+|\.(?![a-z0-9])", "-", title.lower()).strip("-.").replace("--", "-")[:60]
+
+
+def catalogue() -> dict[str, dict[str, Any]]:
+    """Return each notebook's title and, for a paper, the parameter values that it used."""
+    return tomllib.loads((bundled("data") / "papers.toml").read_text(encoding="utf-8-sig"))
+
+
+@dataclass(frozen=True)
+class Printed:
+    """One number, as the paper prints it."""
+
+    text: str
+    correction: str = ""
+    reason: str = ""  # for the correction
+    remark: str = ""
+
+
+def read_table(paper: str, name: str) -> dict[tuple[str, str, str], Printed]:
+    """Return a table's entries by (row, column, quantity), in the file's order."""
+    folder = bundled("data") / paper
+    path = folder / f"{slug(name)}.csv"
+    if not path.is_file():
+        raise unknown_name(f"table of {paper}", slug(name), sorted(p.stem for p in folder.glob("*.csv")))
+    entries: dict[tuple[str, str, str], Printed] = {}
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        reader = csv.DictReader(file, restval="")
+        for line in reader:
+            where = f"{paper}/{path.name}, line {reader.line_num}"
+            if None in line or not {"row", "column"} <= line.keys():
+                raise ValueError(f"{where}: needs a row, a column and no more fields than the header.")
+            fields = {key.strip(): value.strip() for key, value in line.items()}
+            row, column, mended, reason, remark = (
+                fields.pop(key, "") for key in ("row", "column", "correction", "reason", "remark")
+            )
+            corrections = dict(re.findall(r"(\w+)=(\S+)", mended))
+            if mended and not (reason and corrections and all(map(fields.get, corrections))):
+                raise ValueError(f"{where}: a correction reads quantity=value, and needs a reason.")
+            for quantity, text in fields.items():
+                if text and (row, column, quantity) in entries:
+                    raise ValueError(f"{where}: {row}, {column} is given twice.")
+                if text:
+                    entries[row, column, quantity] = Printed(
+                        text, corrections.get(quantity, ""), reason, remark
+                    )
+    return entries

@@ -1,0 +1,132 @@
+"""Many runs of one experiment, on any executor, each repeated under rounding-level perturbations of F."""
+
+import contextlib
+import dataclasses
+import functools
+import pickle
+import threading
+import time
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from typing import Any
+
+import cloudpickle
+import loky
+import numpy as np
+import pandas as pd
+from threadpoolctl import ThreadpoolController
+
+from .._core.options import check_number
+from ..problems import Problem
+from ._display import progress_bar
+
+PERTURBATION = 1e-15
+
+
+def sweep(
+    experiment: Callable[..., Mapping[str, Any]],
+    cases: Mapping[tuple[Hashable, Hashable], tuple[Any, ...]],
+    *,
+    draws: int = 0,
+    seed: int = 0,
+    executor: Executor | str | int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Call experiment(*arguments) for each entry (row, column): arguments of `cases`.
+
+    The result has one line for each (draw, row, column), with the quantities that the experiment returned
+    and its CPU `seconds`. Draw 0 is the plain run. In the others, every `Problem` among the arguments has
+    each value of its F multiplied by 1 + 1e-15·N(0, 1). `executor` is any `concurrent.futures.Executor`,
+    a Dask scheduler's address, or a number of local processes (by default one a core). The results do not
+    depend on it.
+    """
+    check_number("draws", draws, int, {"at_least": 0})
+    check_number("seed", seed, int, {"at_least": 0})
+    if not cases or not all(
+        isinstance(k, tuple) and len(k) == 2 and isinstance(v, tuple) for k, v in cases.items()
+    ):
+        raise ValueError("cases must map at least one pair (row, column) to a tuple of arguments.")
+    # Pickled here, by value, so that functions written in a notebook reach any kind of worker.
+    payloads = {key: cloudpickle.dumps((experiment, arguments)) for key, arguments in cases.items()}
+    jobs = [(draw, *key) for draw in range(draws + 1) for key in cases]
+    with _pool(executor) as pool, progress_bar(len(jobs), progress) as advance:
+        futures = {pool.submit(_run, payloads[job[1:]], seed, job[0]): job for job in jobs}
+        try:
+            for future in as_completed(futures):
+                if (error := future.exception()) is not None:
+                    error.add_note("In the sweep's draw {}, case ({!r}, {!r}).".format(*futures[future]))
+                    raise error
+                advance()
+        finally:
+            for future in futures:
+                future.cancel()
+        index = pd.MultiIndex.from_tuples(jobs, names=["draw", "row", "column"])
+        return pd.DataFrame([future.result() for future in futures], index=index)
+
+
+@contextlib.contextmanager
+def _pool(executor: Executor | str | int | None) -> Iterator[Executor]:
+    if isinstance(executor, str):
+        try:
+            from distributed import Client
+        except ImportError:
+            raise ValueError("A scheduler's address needs the dask extra: pip install distributed.") from None
+        with Client(executor, set_as_default=False, timeout=10) as client:
+            yield client.get_executor(pure=False)
+    elif isinstance(executor, Executor):
+        yield executor
+    else:
+        workers = loky.cpu_count() if executor is None else executor
+        check_number("executor, if a number of processes,", workers, int, {"at_least": 1})
+        if workers > 1:
+            yield loky.get_reusable_executor(workers, timeout=120)
+        else:
+            with ThreadPoolExecutor(1) as serial:
+                yield serial
+
+
+def _run(payload: bytes, seed: int, draw: int) -> dict[str, Any]:
+    experiment, arguments = pickle.loads(payload)
+    if draw:
+        rng = np.random.default_rng([seed, draw])
+        arguments = [_perturbed(a, rng) if isinstance(a, Problem) else a for a in arguments]
+    with _ONE_BLAS_THREAD.held():
+        start = time.thread_time()
+        quantities = experiment(*arguments)
+        seconds = time.thread_time() - start
+    if not isinstance(quantities, Mapping):
+        raise TypeError(f"The experiment must return a dict of quantities, not {type(quantities).__name__}.")
+    return {"seconds": seconds, **quantities}
+
+
+def _perturbed(problem: Problem, rng: np.random.Generator) -> Problem:
+    def fun(x: Any) -> Any:
+        f = np.asarray(problem.fun(x))
+        return f * (1 + PERTURBATION * rng.standard_normal(f.shape))
+
+    return dataclasses.replace(problem, fun=fun)
+
+
+class _OneThread:
+    """Threaded BLAS sums in another order. Its limit is per process, so the last run out restores it."""
+
+    def __init__(self) -> None:
+        self._lock, self._runs = threading.Lock(), 0
+        self._controller = functools.cache(ThreadpoolController)
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if self._runs == 0:
+                self._limit = self._controller().limit(limits=1)
+            self._runs += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._runs -= 1
+                if self._runs == 0:
+                    self._limit.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneThread()
