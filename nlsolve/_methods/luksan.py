@@ -29,6 +29,9 @@ class TrustRegionOptions(Options):
     restart: int | None = option(None, "m in GMRES(m); by default 10 if preconditioned, else 30", at_least=1)
     max_inner: int | None = option(None, "linear iterations for one trial step; by default n", at_least=1)
     cgs_signs: Literal["corrected", "printed"] = option("corrected", "two signs in Algorithm 3")
+    smoothing: Literal["least-squares", "normal-equations"] = option(
+        "least-squares", "how Algorithm 3 finds λ and μ (not in the report)"
+    )
     radius: float = option(1.0, "Δ₁", above=0)
     max_radius: float = option(1000.0, "Δ̄ (no value in the report)", above=0)
     shrink: float = option(0.5, "β", above=0, below=1)
@@ -148,8 +151,10 @@ class Model:
 
         tol, limit, C = omega * norm(f), options.max_inner or f.size, self.inverse
         if options.linear_solver.startswith("cgs"):
-            printed = options.cgs_signs == "printed"
-            linear = smoothed_cgs(self.A.dot, -f, tol, limit, C, stop=crosses, printed_signs=printed)
+            printed, normal = options.cgs_signs == "printed", options.smoothing == "normal-equations"
+            linear = smoothed_cgs(
+                self.A.dot, -f, tol, limit, C, stop=crosses, printed_signs=printed, normal_equations=normal
+            )
         else:
             restart = options.restart or (30 if C is None else 10)
             linear = gmres(self.A.dot, -f, tol, restart, limit, C, stop=crosses)

@@ -50,7 +50,10 @@ class NdngOptions(NgnlsOptions):
     window: int = option(10, "modifications are made only while k is below this", at_least=0)
     damping: float = option(0.2, "c, which scales a_k when a_k/b_k ≥ 2", above=0, at_most=1)
     sign_tol: float = option(
-        0.0, "h_1j counts as positive above −sign_tol·max|h_1j|; at 0, rounding may pick s_d", above=-1, below=1
+        0.0,
+        "h_1j counts as positive above −sign_tol·max|h_1j|; at 0, rounding may pick s_d",
+        above=-1,
+        below=1,
     )
 
 

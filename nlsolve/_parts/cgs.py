@@ -18,11 +18,13 @@ def smoothed_cgs(
     *,
     stop: Callable[[Vector], bool] | None = None,
     printed_signs: bool = False,
+    normal_equations: bool = False,
 ) -> LinearSolution:
     """Solve A x = b from x = 0 until ‖b − A x‖₂ ≤ tol. The residual norm never rises.
 
     A breakdown ends the solve with the last iterate. `stop` is as in `gmres`.
-    `printed_signs` repeats the report's sign error in the two CGS updates.
+    `printed_signs` repeats the report's sign error in the two CGS updates. `normal_equations` smooths
+    through the 2 × 2 Gram matrix, which loses half the digits on a badly scaled system.
     """
     M = precondition or (lambda v: v)
     out = LinearSolution(np.zeros_like(b), b)
@@ -48,7 +50,10 @@ def smoothed_cgs(
         if not np.isfinite(lengths).all():
             out.breakdown = True
             break
-        lam, mu = np.linalg.lstsq(plane.T / lengths, -out.residual)[0] / lengths
+        matrix, target = plane.T / lengths, -out.residual
+        if normal_equations:
+            matrix, target = matrix.T @ matrix, matrix.T @ target
+        lam, mu = np.linalg.lstsq(matrix, target)[0] / lengths
         residual = out.residual + lam * plane[0] + mu * plane[1]
         if norm(residual) <= size:  # always, but for rounding
             out.x, out.residual, size = out.x + lam * (x_bar - out.x) + mu * Mp, residual, norm(residual)

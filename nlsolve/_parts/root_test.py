@@ -88,9 +88,7 @@ class _Neighbours:
             if radius == 1e-6:  # a kink such as max(x, 0) rises at once; an underflow does not
                 kink = (residual == 0) & (np.fmax(*sides) > 1e-290) & (steepest > 1e3 * np.fmax(*sides))
                 rise = np.where(kink, steepest, rise)
-            risen: Mask = (residual < DEPTH * rise) & (
-                rise > 3 * least
-            )  # rounding flickers, not grows
+            risen: Mask = (residual < DEPTH * rise) & (rise > 3 * least)  # rounding flickers, not grows
             if (passed | risen).all():
                 break
         return risen

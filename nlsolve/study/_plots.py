@@ -88,15 +88,18 @@ def plot_convergence(axes: Axes, results: Mapping[str, Result], against: str = "
     axes.legend()
 
 
-def performance_profile(axes: Axes, costs: pd.DataFrame, limit: float | None = None) -> pd.DataFrame:
+def performance_profile(
+    axes: Axes, costs: pd.DataFrame, limit: float | None = None, show: Sequence[str] = ()
+) -> pd.DataFrame:
     """Draw Dolan and Moré's profile, and return the ratios to the best cost.
 
     `costs` has a row for each problem and a column for each solver, with NaN or infinity for a failure.
+    `show` names the solvers to draw, if not all.
     """
     costs = costs.astype(float).replace(np.inf, np.nan)
     best = costs.min(axis=1)
     ratios = costs.div(best, axis=0).mask(costs.eq(best, axis=0), 1.0).fillna(np.inf)  # 0/0 is a tie
-    _staircases(axes, ratios, limit)
+    _staircases(axes, ratios[list(show or ratios)], limit)
     axes.set(xlabel="factor of the best cost", ylabel="share of problems")
     return ratios
 

@@ -90,7 +90,9 @@ class Reproduction:
             _side_by_side.judge(key, printed.get(key), ours.get(key, []), literal.get(key, []), **rules)
             for key in (printed if self.judged else ours)
         ]
-        self._tables[title] = _side_by_side.show(self.name, title, caption, entries)
+        self._tables[title] = _side_by_side.show(
+            self.name, title, caption, _side_by_side.with_chance_noted(entries)
+        )
 
     @property
     def results(self) -> pd.DataFrame:

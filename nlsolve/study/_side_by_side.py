@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -50,9 +50,19 @@ def values_by_key(runs: pd.DataFrame | None, quantities: Iterable[str]) -> dict[
     wanted = [name for name in quantities if name in runs]
     for (*_, row, column), *line in runs[wanted].itertuples():
         for name, value in zip(wanted, line):
-            if not pd.isna(value) or name == "residual_norm":
-                values.setdefault((str(row), str(column), name), []).append(value)
-    return values
+            values.setdefault((str(row), str(column), name), []).append(value)
+    kept = {key: found for key, found in values.items() if not pd.isna(found[0]) or key[2] == "residual_norm"}
+    return {key: [found[0], *(v for v in found[1:] if not pd.isna(v))] for key, found in kept.items()}
+
+
+def with_chance_noted(entries: list[Entry]) -> list[Entry]:
+    """Note that a number agrees by chance, if our run did not even end as the paper's did."""
+    other = {(e.row, e.column) for e in entries if e.quantity == "outcome" and e.computed != e.published}
+    chance = "Our run has another outcome, so this agreement is chance."
+    return [
+        replace(e, note=chance) if e.verdict in ("exact", "near") and (e.row, e.column) in other else e
+        for e in entries
+    ]
 
 
 def judge(

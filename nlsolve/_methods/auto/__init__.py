@@ -1,5 +1,6 @@
 """`auto`: try one strategy after another until a point passes the test for a root."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -79,6 +80,8 @@ def _plan(run: Run, model: Model, restarts: int) -> Iterator[tuple[str, Callable
     yield "damped Newton", strategies.damped_newton, system.start
     if model.drop_wrong_pattern(run.point):
         yield "damped Newton", strategies.damped_newton, system.start
+    if system.n > 2:
+        yield "Newton-GMRES", functools.partial(strategies.nonmonotone_newton, truncated=True), system.start
     yield "non-monotone Newton", strategies.nonmonotone_newton, system.start
     yield "full Newton", strategies.full_newton, system.start
     yield "Levenberg-Marquardt", strategies.levenberg_marquardt, system.start

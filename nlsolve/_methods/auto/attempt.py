@@ -12,6 +12,9 @@ from ..._parts.root_test import is_root
 from .model import Model
 
 
+POLISH_TO = 1e-9  # sets the effort spent, and never the verdict
+
+
 class Found(Exception):
     """The run's point is a root."""
 
@@ -35,11 +38,18 @@ class Attempt:
         step, size = np.abs(point.x - run.point.x), np.abs(point.x)
         motion = float((step / np.maximum(size, model.typical)).max())
         model.motion, model.creeping = motion, motion > 0.2 * model.motion
+        # While ‖F‖ is not small and still falls fast, another step is worth more than a verdict.
+        polishing = POLISH_TO < point.norm < 0.5 * run.point.norm and motion > 10 * self.system.eps
         run.advance(point, **record)
         self.best = point if point.norm <= self.best.norm or model.motion < self._least_motion else self.best
         if run.tol is not None and point.norm <= run.tol:
             raise Found
-        if run.tol is None and 0 < model.motion <= min(1e-4, 0.03 * self._tested) and point.norm > 0:
+        if (
+            run.tol is None
+            and 0 < model.motion <= min(1e-4, 0.03 * self._tested)
+            and point.norm > 0
+            and not polishing
+        ):
             self._test(point, step, size)
         if point.norm == 0 or model.motion == 0:
             raise Stop(Status.STALLED, "The iteration stopped moving.")
@@ -49,7 +59,8 @@ class Attempt:
         if model.motion < 0.5 * self._least_motion and record.get("step_length") == 1:
             self._idle, self._least_motion = 0, model.motion
         self.check_limits()
-        if self._idle >= (self.patience if model.motion > 1e-12 else 3):
+        hopeless = model.motion <= 1e-12 or point.norm > 1e20 * self._mark
+        if self._idle >= (3 if hopeless else self.patience):
             raise Stop(Status.STALLED, "‖F‖ stopped falling.")
 
     def check_limits(self) -> None:

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from ..._core.system import Point, System
-from ..._core.vectors import Mask, Matrix, Vector, norm
+from ..._core.vectors import Mask, Matrix, Operator, Vector, norm
 from ..._parts.direct import is_narrow
 from ..._parts.jacobian import Differences, difference_product, require_finite
 from ..._parts.linear import KeptPreconditioner, Secant
@@ -58,13 +58,20 @@ class Model:
         if self.creeping:
             relative = min(relative, max(1e-3 * self.motion, 1e3 * system.eps))
         if self._differences is None:
-            length = math.sqrt(system.eps) * norm(size)
-            return LinearOperator((system.n,) * 2, difference_product(system, point, length), dtype=float)
+            return LinearOperator((system.n,) * 2, self.product(point), dtype=float)
         J = self._differences.matrix(point, relative * size)
         if point is system.start and not self._widened:
             self._widened = True
             J = self._widen(self._differences, point, J)
         return require_finite(J)
+
+    def product(self, point: Point) -> Operator:
+        """Return v ↦ J(x)v: by a matrix if one comes cheaply, and else at one evaluation a product."""
+        system = self._system
+        if system.has_jac or (self._differences is not None and self.cost <= 30):
+            product: Operator = self.jacobian(point).dot
+            return product
+        return difference_product(system, point, math.sqrt(system.eps) * norm(self.size(point.x)))
 
     def inverse(self, J: Matrix) -> Secant | None:
         """Factorise J if it is dense or narrowly banded. Otherwise GMRES is to be used."""

@@ -12,6 +12,7 @@ from ..._core.run import Stop
 from ..._core.system import Point
 from ..._core.vectors import Matrix, Vector, norm
 from ..._parts import forcing
+from ..._parts.gmres import gmres
 from ..._parts.jacobian import DENSE_LIMIT, require_direction
 from ..._parts.linear import Secant, regularised_step, shifted
 from ..._parts.linesearch import Rejected, Slack, Step, backtrack, constant, sufficient_decrease, two_point
@@ -44,13 +45,19 @@ def full_newton(attempt: Attempt) -> None:
         attempt.advance(step.point, step_length=step.length, reductions=step.reductions)
 
 
-def nonmonotone_newton(attempt: Attempt) -> None:
-    """Newton's method with the DNLV and NDNG papers' search, which lets ‖F‖ rise by a summable slack."""
-    run, slack = attempt.run, Slack(attempt.run.point.norm, period=10)
-    attempt.patience = 60
+def nonmonotone_newton(attempt: Attempt, truncated: bool = False) -> None:
+    """Newton's method with the DNLV and NDNG papers' search, which lets ‖F‖ rise by a summable slack.
+
+    A `truncated` step stops plain GMRES early, which leaves out the directions in which J is nearly singular.
+    """
+    run, model, slack = attempt.run, attempt.model, Slack(attempt.run.point.norm, period=10)
+    attempt.patience = 25 if truncated else 60
     for k in itertools.count():
         here = run.point
-        d = _direction(attempt, attempt.model.jacobian(here), 1e-4)[0]
+        if truncated:
+            d = require_direction(gmres(model.product(here), -here.f, 0.05 * here.norm, 30, 90).x)
+        else:
+            d = _direction(attempt, model.jacobian(here), 1e-4)[0]
         accept = sufficient_decrease(here.norm, 1e-4, slack(k, here.norm))
         step = backtrack(attempt.system, here.x, d, accept, constant(0.5), 60)
         attempt.advance(step.point, step_length=step.length, reductions=step.reductions)
