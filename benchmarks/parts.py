@@ -39,7 +39,9 @@ def time_and_memory(n, method, solver):
 
     def run():
         options = {"linear_solver": solver}
-        assert solve(problem.fun, problem.x0, (), method, jac_sparsity=problem.pattern, options=options).success
+        assert solve(
+            problem.fun, problem.x0, (), method, jac_sparsity=problem.pattern, options=options
+        ).success
 
     seconds = best_of(3, run)
     tracemalloc.start()
@@ -55,7 +57,11 @@ def trust_region_growth():
     for method in ("tr-newton", "tr-schubert"):
         for solver in solvers:
             small, large = (time_and_memory(n, method, solver) for n in (10**4, 10**5))
-            print("  {:12}{:10}{:6.2f} s {:5.0f} MB   × {:4.1f} and × {:4.1f}".format(method, solver, *large, *large / small))
+            print(
+                "  {:12}{:10}{:6.2f} s {:5.0f} MB   × {:4.1f} and × {:4.1f}".format(
+                    method, solver, *large, *large / small
+                )
+            )
 
 
 def small_solve():

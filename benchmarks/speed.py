@@ -24,7 +24,9 @@ PATIENCE = 8  # a peer is stopped at this multiple of our time, and no sooner th
 def find_petsc():
     """Return a Python that has petsc4py and its environment: this one, or Debian's."""
     candidates = [(sys.executable, {})]
-    candidates += [("/usr/bin/python3", {"PETSC_DIR": str(p)}) for p in Path("/usr/lib/petscdir").glob("*/*-real")]
+    candidates += [
+        ("/usr/bin/python3", {"PETSC_DIR": str(p)}) for p in Path("/usr/lib/petscdir").glob("*/*-real")
+    ]
     for python, extra in candidates:
         command = [python, "-c", "import scipy; from petsc4py import PETSc"]
         if subprocess.run(command, env=os.environ | extra, capture_output=True).returncode == 0:
@@ -34,7 +36,9 @@ def find_petsc():
 
 def measure(case, solver, threads, interpreter, limit):
     python, extra = interpreter
-    environment = os.environ | extra | dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(threads))
+    environment = (
+        os.environ | extra | dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(threads))
+    )
     command = [python, str(Path(__file__).with_name("contestant.py")), case, solver]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(command, env=environment, text=True, **pipes) as process:
@@ -89,7 +93,9 @@ def main():
                 if solver == "nlsolve" and "seconds" in record:
                     limit = max(10, PATIENCE * record["seconds"])
                 rows.append({"case": case, "solver": solver, "seconds": float("nan"), **record})
-                line = record.get("note") or "{seconds:8.3f} s {MB:6.0f} MB {nfev:6d} calls {F units:7.0f} F".format(**record)
+                line = record.get(
+                    "note"
+                ) or "{seconds:8.3f} s {MB:6.0f} MB {nfev:6d} calls {F units:7.0f} F".format(**record)
                 print(f"{case:20}{solver:20}{line}", flush=True)
         summarise(pd.DataFrame(rows))
 

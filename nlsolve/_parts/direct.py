@@ -18,32 +18,47 @@ def _singular() -> Stop:
     return Stop(Status.SINGULAR_JACOBIAN, "The Jacobian is singular.")
 
 
-def factorise(matrix: Matrix) -> Operator:
-    """LU with partial pivoting, dense, banded or sparse. An exactly singular matrix ends the run."""
+def factorise(matrix: Matrix, *, reorder: bool = False) -> Operator:
+    """LU, dense, banded or sparse (by `reordered_lu`, if asked). An exactly singular matrix ends the run."""
     if not sp.issparse(matrix):
         lu, pivots, info = lapack.dgetrf(matrix)
         if info:
             raise _singular()
         return lambda b: lapack.dgetrs(lu, pivots, b)[0]
-    return banded(matrix) if is_narrow(matrix) else superlu(matrix)
+    lower, upper = bandwidths(matrix)
+    if max(lower, upper) <= 1 and matrix.shape[0] > 2:
+        return _tridiagonal(matrix)
+    if _is_small(matrix, lower, upper):
+        return _banded(matrix, lower, upper)
+    return reordered_lu(matrix) if reorder else superlu(matrix)
 
 
 def bandwidths(matrix: Matrix) -> tuple[int, int]:
     """Count the diagonals below and above the main one, in a CSR array with sorted indices."""
-    rows = np.flatnonzero(np.diff(matrix.indptr))
-    first, last = matrix.indices[matrix.indptr[rows]], matrix.indices[matrix.indptr[rows + 1] - 1]
+    starts, ends, rows = matrix.indptr[:-1], matrix.indptr[1:], np.arange(matrix.shape[0], dtype=np.int32)
+    if not (filled := starts < ends).all():
+        starts, ends, rows = starts[filled], ends[filled], rows[filled]
+    first, last = matrix.indices.take(starts), matrix.indices.take(ends - 1)
     return int((rows - first).max(initial=0)), int((last - rows).max(initial=0))
 
 
 def is_narrow(matrix: Matrix) -> bool:
     """Say whether band storage is small enough, beside the entries, for LAPACK to beat a sparse LU."""
-    lower, upper = bandwidths(matrix)
-    return bool((2 * lower + upper + 1) * matrix.shape[0] <= max(8 * matrix.nnz, 1_000_000))
+    return _is_small(matrix, *bandwidths(matrix))
 
 
-def banded(matrix: Matrix) -> Operator:
-    """LAPACK's banded LU."""
-    lower, upper = bandwidths(matrix)
+def _is_small(matrix: Matrix, lower: int, upper: int) -> bool:
+    return bool((2 * lower + upper + 1) * matrix.shape[0] <= max(8 * matrix.nnz, 400_000))
+
+
+def _tridiagonal(matrix: Matrix) -> Operator:
+    *factors, info = lapack.dgttrf(*(matrix.diagonal(k) for k in (-1, 0, 1)), True, True, True)
+    if info:
+        raise _singular()
+    return lambda b: lapack.dgttrs(*factors, b)[0]
+
+
+def _banded(matrix: Matrix, lower: int, upper: int) -> Operator:
     height = 2 * lower + upper + 1
     band = np.zeros(matrix.shape[0] * height)  # A[i, j] is entry (lower + upper + i − j, j), by columns
     band[matrix.indices.astype(np.intp) * (height - 1) + entry_rows(matrix) + (lower + upper)] = matrix.data
@@ -88,6 +103,5 @@ def reordered_lu(matrix: Matrix) -> Operator:
     """SuperLU with an ordering for a symmetric pattern and weak pivoting: half the fill on a grid."""
     if not matrix.diagonal().all():  # pivoting off the diagonal would ruin that ordering
         return superlu(matrix)
-    return superlu(
-        matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, options={"SymmetricMode": True}
-    )
+    ordering = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-3, "options": {"SymmetricMode": True}}
+    return superlu(matrix, panel_size=4, relax=4, **ordering)  # a stencil's supernodes are narrow

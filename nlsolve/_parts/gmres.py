@@ -74,7 +74,7 @@ def _cycle(
     """Improve `solution` by at most m Arnoldi steps. Return whether a restart would be of no use."""
     V = np.empty((m + 1, solution.x.size))
     Z = V if precondition is None else np.empty((m, solution.x.size))
-    H = np.zeros((m + 1, m))
+    H, scratch = np.zeros((m + 1, m)), np.empty(solution.x.size)
     V[0] = solution.residual / beta
     fit = _LeastSquares(beta, m)
     finished = False
@@ -89,12 +89,12 @@ def _cycle(
             break
         # Classical Gram-Schmidt twice: as accurate as the modified kind, and all matrix products.
         h = known @ w
-        w = w - h @ known
+        w = np.subtract(w, np.dot(h, known, out=scratch), out=V[j + 1])
         again = known @ w
-        w -= again @ known
+        w -= np.dot(again, known, out=scratch)
         H[: j + 1, j], H[j + 1, j] = h + again, norm(w)
         invariant = H[j + 1, j] <= max(breakdown_tol, 4 * EPS * size)
-        np.multiply(w, 0.0 if invariant else 1 / H[j + 1, j], out=V[j + 1])
+        w *= 0.0 if invariant else 1 / H[j + 1, j]
         if not fit.add_column(H[: j + 2, j].tolist(), 4 * EPS * size):
             solution.breakdown = finished = True  # A is singular on the Krylov space
             break

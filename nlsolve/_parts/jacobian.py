@@ -14,6 +14,7 @@ from .._core.vectors import EPS, Indices, Matrix, Operator, Vector, norm
 from .colouring import checked_groups, compact, entry_rows, greedy_groups
 
 DENSE_LIMIT = 5000  # unknowns; 200 MB a matrix, and a method holds a few
+BATCH = 16
 
 
 def refuse_if_too_dense(n: int) -> None:
@@ -64,9 +65,13 @@ class Differences:
         self.pattern = compact(pattern)
         numbers = greedy_groups(self.pattern) if groups is None else checked_groups(groups, self.pattern)
         self.columns = _members(numbers, numbers.max() + 1)
-        self._entries = _members(numbers[self.pattern.indices], len(self.columns))
-        rows = entry_rows(self.pattern)
-        self._rows = [rows[entries] for entries in self._entries]
+        # The changes in F are stacked, BATCH groups at a time, and each entry is picked from its place.
+        group = numbers.astype(np.min_scalar_type(len(self.columns) + BATCH)).take(self.pattern.indices)
+        places = (group % BATCH).astype(np.intp) * n + entry_rows(self.pattern)
+        self._batches: list[tuple[Indices | slice, Indices]] = [(slice(None), places)]
+        if len(self.columns) > BATCH:
+            batches = _members(group // BATCH, math.ceil(len(self.columns) / BATCH))
+            self._batches = [(entries, places[entries]) for entries in batches]
 
     def along(self, group: int, h: Vector | float) -> Vector:
         """Return the step that moves one group's unknowns, by h or by their entries of h."""
@@ -76,20 +81,21 @@ class Differences:
 
     def assemble(self, pairs: Iterable[tuple[Point, Point]]) -> Matrix:
         """Build the matrix from each group's base point and the point moved along that group."""
-        n = self.system.n
-        steps = np.empty(n)
-        changes = np.empty((n, n), order="F") if self.pattern is None else np.empty(self.pattern.nnz)
+        n, count = self.system.n, len(self.columns)
+        height = count if self.pattern is None else min(count, BATCH)
+        steps, changes = np.empty(n), np.empty((height, n))
+        data = np.empty(0 if self.pattern is None else self.pattern.nnz)
         for group, (base, moved) in enumerate(pairs):
             columns = self.columns[group]
             steps[columns] = moved.x[columns] - base.x[columns]  # the step as rounded, not as asked for
-            if self.pattern is None:
-                changes[:, group] = moved.f - base.f
-            else:
-                changes[self._entries[group]] = (moved.f - base.f).take(self._rows[group])
+            np.subtract(moved.f, base.f, out=changes[group % height])
+            if self.pattern is not None and (group % BATCH == BATCH - 1 or group == count - 1):
+                entries, places = self._batches[group // BATCH]
+                data[entries] = changes.take(places)
         if self.pattern is None:
-            return changes / steps
-        changes /= steps.take(self.pattern.indices)
-        return sp.csr_array((changes, self.pattern.indices, self.pattern.indptr), shape=(n, n))
+            return changes.T / steps
+        data /= steps[self.pattern.indices]
+        return sp.csr_array((data, self.pattern.indices, self.pattern.indptr), shape=(n, n))
 
     def matrix(self, point: Point, h: Vector | float | None = None) -> Matrix:
         """Return the forward-difference Jacobian; by default h_j = √ε·max(1, |x_j|)."""

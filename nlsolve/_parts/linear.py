@@ -8,11 +8,11 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from .._core.run import Stop
+from .._core.system import Point
 from .._core.vectors import Matrix, Operator, Vector, norm
 from . import direct
 from .gmres import gmres
 
-MULTIGRID_FROM = 6000  # unknowns
 RESTART = 20
 
 
@@ -20,19 +20,25 @@ class Secant:
     """A factorised Jacobian's inverse, with Broyden's updates kept as a product of rank-one factors."""
 
     def __init__(self, J: Matrix) -> None:
-        self._solve = direct.factorise(J)
+        self._solve = direct.factorise(J, reorder=True)
         self.updates: list[tuple[Vector, Vector]] = []
         self.capacity = max(4, min(400, 4 * 10**6 // J.shape[0]))  # each update keeps two vectors
+        self._recent: list[tuple[Vector, Vector]] = []
 
-    def __call__(self, b: Vector) -> Vector:
-        z = self._solve(b)
+    def __call__(self, f: Vector) -> Vector:
+        """Apply the inverse to a value of F. The factors are applied only once to each recent value."""
+        z = next((solved for known, solved in self._recent if known is f), None)
+        z = self._solve(f) if z is None else z
+        self._recent = [(f, z), *(pair for pair in self._recent if pair[0] is not f)][:3]
+        z = z.copy()
         for u, v in self.updates:
             z += u * v.dot(z)
         return z
 
-    def update(self, s: Vector, y: Vector, size: Vector) -> bool:
-        """Make the inverse map y to s, by the least change in units of `size`. Say whether that worked."""
-        z, v = self(y), s / size / size
+    def update(self, old: Point, new: Point, size: Vector) -> bool:
+        """Map the change in F to the step, by the least change in units of `size`. Say if that worked."""
+        s = new.x - old.x
+        z, v = self(new.f) - self(old.f), s / size / size
         pivot = v.dot(z)
         if not 1e-8 * v.dot(s) < abs(pivot) < math.inf:
             return False
@@ -64,7 +70,7 @@ class KeptPreconditioner:
                 return linear.x, linear.iterations
             x, b, spent, self._kept = linear.x, linear.residual, linear.iterations, None
             del linear  # its basis is large, and so is the next preconditioner
-        if b.size >= MULTIGRID_FROM and self._multigrid_failures < 2:
+        if self._multigrid_failures < 2:
             from .multigrid import Multigrid
 
             with contextlib.suppress(Stop):

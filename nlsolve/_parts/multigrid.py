@@ -2,10 +2,7 @@
 
 import numpy as np
 import scipy.sparse as sp
-from pyamg.classical.interpolate import direct_interpolation
-from pyamg.classical.split import RS
-from pyamg.relaxation.relaxation import gauss_seidel
-from pyamg.strength import classical_strength_of_connection
+from pyamg import amg_core
 
 from .._core.result import Status
 from .._core.run import Stop
@@ -13,6 +10,7 @@ from .._core.vectors import Matrix, Vector
 from .colouring import compact
 from .direct import reordered_lu
 
+STRONG = 0.25  # a connection is strong if it is this share of the most negative one in its row
 COARSEST = 2000  # unknowns solved by LU: enough to hold the negative modes of a mildly indefinite matrix
 
 
@@ -27,11 +25,9 @@ class Multigrid:
         A = compact(matrix if self._sign is None else sp.diags_array(self._sign) @ matrix)
         self._levels: list[tuple[Matrix, Matrix, Matrix]] = []
         while A.shape[0] > COARSEST:
-            strong = classical_strength_of_connection(A, theta=0.25, norm="min")
-            coarse = RS(strong)
-            if not 0 < coarse.sum() < 0.8 * coarse.size:
+            P = _interpolation(A) if (A.diagonal() > 0).all() else A
+            if not 0 < P.shape[1] < 0.8 * P.shape[0]:
                 break
-            P = direct_interpolation(A, strong, coarse)
             R = P.T.tocsr()
             self._levels.append((A, P, R))
             A = compact(R @ (A @ P))
@@ -47,7 +43,32 @@ class Multigrid:
             return self._bottom(b)
         A, P, R = self._levels[level]
         x = np.zeros_like(b)
-        gauss_seidel(A, x, b, sweep="forward")
-        x += P @ self._cycle(level + 1, R @ (b - A @ x))
-        gauss_seidel(A, x, b, sweep="backward")
+        amg_core.gauss_seidel(A.indptr, A.indices, A.data, x, b, 0, b.size, 1)
+        excess = A @ x
+        excess -= b
+        x -= P @ self._cycle(level + 1, R @ excess)
+        amg_core.gauss_seidel(A.indptr, A.indices, A.data, x, b, b.size - 1, -1, -1)
         return x
+
+
+def _interpolation(A: Matrix) -> Matrix:
+    """Choose the coarse points, and interpolate the others directly from their strong coarse neighbours.
+
+    PyAMG's kernels are called bare, since its wrappers copy the matrix several times, and double the cost.
+    """
+    n, index = A.shape[0], A.indptr.dtype
+    S = sp.csr_array(A, copy=True)
+    amg_core.classical_strength_of_connection_min(
+        n, STRONG, A.indptr, A.indices, A.data, S.indptr, S.indices, S.data
+    )
+    np.minimum(S.data, 0, out=S.data)  # the diagonal is positive, and is no connection
+    S.eliminate_zeros()
+    T = sp.csr_array((np.ones(S.nnz, dtype=bool), S.indices, S.indptr), shape=S.shape).tocsc()
+    coarse, starts = np.empty(n, index), np.empty(n + 1, index)
+    amg_core.rs_cf_splitting(n, S.indptr, S.indices, T.indptr, T.indices, np.zeros(n, index), coarse)
+    amg_core.rs_direct_interpolation_pass1(n, S.indptr, S.indices, coarse, starts)
+    columns, weights = np.empty(starts[-1], index), np.empty(starts[-1])
+    amg_core.rs_direct_interpolation_pass2(
+        n, A.indptr, A.indices, A.data, S.indptr, S.indices, S.data, coarse, starts, columns, weights
+    )
+    return sp.csr_array((weights, columns, starts), shape=(n, int(coarse.sum())))

@@ -14,7 +14,7 @@ from ..._core.run import Run, Stop
 from ..._core.system import Point
 from . import strategies
 from .attempt import Attempt, Found
-from .model import Model
+from .model import CHEAP, Model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,9 +80,9 @@ def _plan(run: Run, model: Model, restarts: int) -> Iterator[tuple[str, Callable
     yield "damped Newton", strategies.damped_newton, system.start
     if model.drop_wrong_pattern(run.point):
         yield "damped Newton", strategies.damped_newton, system.start
-    if system.n > 2:
-        yield "Newton-GMRES", functools.partial(strategies.nonmonotone_newton, truncated=True), system.start
-    yield "non-monotone Newton", strategies.nonmonotone_newton, system.start
+    tolerant = [("non-monotone Newton", False), ("Newton-GMRES", True)]
+    for name, truncated in tolerant[:: -1 if model.cost > CHEAP else 1]:  # the cheaper step first
+        yield name, functools.partial(strategies.nonmonotone_newton, truncated=truncated), system.start
     yield "full Newton", strategies.full_newton, system.start
     yield "Levenberg-Marquardt", strategies.levenberg_marquardt, system.start
     yield "Broyden", strategies.broyden, system.start

@@ -14,6 +14,8 @@ from ..._parts.linear import KeptPreconditioner, Secant
 from ..._parts.sparsity import find_pattern, fits
 
 SEARCH_FROM = 400  # unknowns from which finding the pattern is cheaper than one dense Jacobian
+MULTIGRID_FROM = 6000  # unknowns
+CHEAP = 30  # evaluations for a Jacobian, about what one matrix-free solve takes
 DENSE_UP_TO = 2000  # unknowns; above this, GMRES is cheaper than a dense Jacobian by differences
 
 
@@ -68,16 +70,18 @@ class Model:
     def product(self, point: Point) -> Operator:
         """Return v ↦ J(x)v: by a matrix if one comes cheaply, and else at one evaluation a product."""
         system = self._system
-        if system.has_jac or (self._differences is not None and self.cost <= 30):
+        if system.has_jac or (self._differences is not None and self.cost <= CHEAP):
             product: Operator = self.jacobian(point).dot
             return product
         return difference_product(system, point, math.sqrt(system.eps) * norm(self.size(point.x)))
 
     def inverse(self, J: Matrix) -> Secant | None:
-        """Factorise J if it is dense or narrowly banded. Otherwise GMRES is to be used."""
+        """Factorise J if it is dense, small or narrowly banded. Otherwise GMRES is to be used."""
         if self._system.precondition is not None or isinstance(J, LinearOperator):
             return None
-        return None if sp.issparse(J) and not is_narrow(J) else Secant(J)
+        if sp.issparse(J) and J.shape[0] >= MULTIGRID_FROM and (self.krylov.used or not is_narrow(J)):
+            return None
+        return Secant(J)
 
     def drop_wrong_pattern(self, point: Point) -> bool:
         """Give up a pattern that we found if F has other entries at this point. Say whether we did."""

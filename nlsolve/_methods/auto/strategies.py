@@ -24,7 +24,7 @@ FACTORISE_UP_TO = 100_000  # unknowns, for the strategies that need a sparse LU
 def damped_newton(attempt: Attempt) -> None:
     """Newton's method with a line search, and Broyden's updates for as long as they make progress."""
     run, model, system = attempt.run, attempt.model, attempt.system
-    eta = 0.01
+    eta = 0.1
     while True:
         here = run.point
         d, inverse, inner = _direction(attempt, model.jacobian(here), eta)
@@ -101,8 +101,8 @@ def broyden(attempt: Attempt) -> None:
     attempt.patience, inverse, length, rejected = 100, Secant(J), 1.0, 0
     while len(inverse.updates) < inverse.capacity and rejected < 50:
         here = run.point
-        trial = _first_finite(attempt, length * inverse(-here.f)).point
-        if not inverse.update(trial.x - here.x, trial.f - here.f, model.size(here.x)):
+        trial = _first_finite(attempt, -length * inverse(here.f)).point
+        if not inverse.update(here, trial, model.size(here.x)):
             break
         if trial.norm < here.norm:
             attempt.advance(trial, step_length=length, reductions=rejected, events=("secant",))
@@ -135,14 +135,14 @@ def pseudo_transient(attempt: Attempt) -> None:
 
 
 def _direction(attempt: Attempt, J: Matrix, eta: float) -> tuple[Vector, Secant | None, int]:
-    b, inverse = -attempt.run.point.f, attempt.model.inverse(J)
-    d, inner = (inverse(b), 0) if inverse else attempt.model.krylov.solve(J, b, eta)
+    f, inverse = attempt.run.point.f, attempt.model.inverse(J)
+    d, inner = (-inverse(f), 0) if inverse else attempt.model.krylov.solve(J, -f, eta)
     return require_direction(d), inverse, inner
 
 
 def _forcing_term(attempt: Attempt, ratio: float) -> float:
     eta = max(forcing.residual_ratio(ratio, 0.9, 2), 0.5 * (attempt.run.tol or 0) / attempt.run.point.norm)
-    return min(max(eta, 1e-5), 0.1)
+    return min(max(eta, 1e-5), 0.5)
 
 
 def _search(attempt: Attempt, d: Vector, inverse: Secant | None) -> Step:
@@ -173,9 +173,9 @@ def _secant_steps(attempt: Attempt, inverse: Secant, old: Point) -> None:
     new, misses = run.point, 0
     while misses <= min(model.cost // 4, 4) and len(inverse.updates) < inverse.capacity:
         here = run.point
-        if new.norm == math.inf or not inverse.update(new.x - old.x, new.f - old.f, model.size(here.x)):
+        if new.norm == math.inf or not inverse.update(old, new, model.size(here.x)):
             return
-        d = inverse(-here.f) * 0.5**misses
+        d = inverse(here.f) * -(0.5**misses)
         old, new = here, attempt.system.at(here.x + d)
         if new.norm < 0.95 * here.norm:
             attempt.advance(new, step_length=0.5**misses, reductions=misses, events=("secant",))
