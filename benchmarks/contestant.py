@@ -113,7 +113,7 @@ def main(case, name):
         return fun(x)
 
     print("ready", flush=True)
-    while len(times) < 5 and sum(times) < 2:  # the best of a few, where a solve is short
+    while len(times) < 5 and sum(times) < 4:  # the best of a few, where a solve is short
         calls, start = 0, time.perf_counter()
         x = solve(counted, x0, pattern, tol)
         times.append(time.perf_counter() - start)

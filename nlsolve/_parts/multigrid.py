@@ -42,12 +42,10 @@ class Multigrid:
         if level == len(self._levels):
             return self._bottom(b)
         A, P, R = self._levels[level]
-        x = np.zeros_like(b)
-        amg_core.gauss_seidel(A.indptr, A.indices, A.data, x, b, 0, b.size, 1)
-        excess = A @ x
-        excess -= b
-        x -= P @ self._cycle(level + 1, R @ excess)
-        amg_core.gauss_seidel(A.indptr, A.indices, A.data, x, b, b.size - 1, -1, -1)
+        # Smoothing only on the way up needs no residual, and takes fewer cycles than one sweep each way.
+        x: Vector = P @ self._cycle(level + 1, R @ b)
+        for sweep in ((b.size - 1, -1, -1), (0, b.size, 1)):
+            amg_core.gauss_seidel(A.indptr, A.indices, A.data, x, b, *sweep)
         return x
 
 

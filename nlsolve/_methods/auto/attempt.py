@@ -11,7 +11,6 @@ from ..._core.system import Point
 from ..._parts.root_test import is_root
 from .model import Model
 
-
 POLISH_TO = 1e-9  # sets the effort spent, and never the verdict
 
 

@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.linalg import norm
+
+from nlsolve import problems
+from nlsolve._core.run import Stop
+from nlsolve._core.system import Point
+from nlsolve._parts import direct
+from nlsolve._parts.cgs import smoothed_cgs
+from nlsolve._parts.gmres import gmres
+from nlsolve._parts.ilu import IncompleteLU
+from nlsolve._parts.linear import KeptPreconditioner, Secant, regularised_step
+from nlsolve._parts.multigrid import Multigrid
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def dense_system(seed, n=20):
+    rng = np.random.default_rng(seed)
+    return np.eye(n) + 0.5 * rng.standard_normal((n, n)) / n**0.5, rng.standard_normal(n)
+
+
+def sparse_matrix(seed, n=30):
+    return sp.csr_array(sp.random_array((n, n), density=0.12, rng=seed) + 4 * sp.eye_array(n))
+
+
+@given(seeds, st.integers(1, 7), st.booleans())
+def test_gmres_minimises_over_the_krylov_space(seed, m, preconditioned):
+    A, b = dense_system(seed)
+    M = np.diag(np.linspace(1, 2, b.size) if preconditioned else np.ones(b.size))
+    space = M @ np.column_stack([np.linalg.matrix_power(A @ M, k) @ b for k in range(m)])
+    best = space @ np.linalg.lstsq(A @ space, b)[0]
+    found = gmres(A.dot, b, 0, m, m, M.dot if preconditioned else None)
+    assert np.allclose(found.x, best, atol=1e-7)
+    assert np.allclose(found.residual, b - A @ found.x)
+
+
+@given(seeds)
+def test_restarted_gmres_converges_and_keeps_its_first_cycle(seed):
+    A, b = dense_system(seed)
+    found = gmres(A.dot, b, 1e-10, 4, 400)
+    cycle = found.first_cycle
+    assert norm(b - A @ found.x) < 2e-10
+    assert np.allclose(cycle.basis[0], b / norm(b))
+    assert np.allclose(cycle.basis @ cycle.basis.T, np.eye(5))
+    assert np.allclose(A @ cycle.directions.T, cycle.basis.T @ cycle.hessenberg)
+
+
+def test_gmres_survives_a_happy_breakdown():
+    diagonal = np.repeat([1.0, 3.0], 5)
+    found = gmres(lambda v: diagonal * v, np.ones(10), 0, 10, 10)
+    assert found.iterations == 2 and np.allclose(found.x, 1 / diagonal)
+
+
+@pytest.mark.parametrize("solver", [lambda *a: gmres(*a, 5, 5), lambda *a: smoothed_cgs(*a, 5)])
+def test_a_zero_right_hand_side_takes_no_iteration(solver):
+    found = solver(lambda v: 2 * v, np.zeros(3), 0)
+    assert found.iterations == 0 and not found.x.any()
+
+
+def test_gmres_reports_a_singular_matrix():
+    found = gmres(np.diag([1.0, 0]).dot, np.ones(2), 0, 2, 2)
+    assert found.breakdown and np.allclose(found.residual, [0, 1])
+
+
+@given(seeds, st.floats(0, 3), st.booleans())
+def test_smoothed_cgs_never_lets_the_true_residual_rise(seed, roughness, normal):
+    A, b = dense_system(seed)
+    A, norms = A + roughness * (A - np.eye(20)), [norm(b)]
+    smoothed_cgs(A.dot, b, 1e-6, 15, stop=lambda x: norms.append(norm(b - A @ x)), normal_equations=normal)
+    assert (np.diff(norms) <= 1e-8).all()
+
+
+@pytest.mark.parametrize("printed", [False, True])
+def test_cgs_converges_without_a_preconditioner_only_with_the_corrected_signs(printed):
+    A, b = dense_system(0, 40)
+    found = smoothed_cgs(A.dot, b, 1e-11, 25, printed_signs=printed)
+    assert np.allclose(found.x, np.linalg.solve(A, b), atol=1e-9, rtol=0) != printed
+
+
+@given(seeds, st.booleans())
+def test_ilu_equals_the_matrix_on_its_pattern(seed, shuffle):
+    A = sparse_matrix(seed)
+    if shuffle:  # a triangular matrix has one zero-free diagonal only, which ILU must find
+        A = sp.csr_array(sp.triu(A, format="csr")[np.random.default_rng(seed).permutation(30)])
+    ilu = IncompleteLU(A)
+    factors, permuted = ilu.factors.toarray(), A.toarray()[ilu.rows]
+    product = (np.tril(factors, -1) + np.eye(30)) @ np.triu(factors)
+    assert np.allclose(product[permuted != 0], permuted[permuted != 0])
+    assert not factors[permuted == 0].any()
+    assert np.allclose(product @ ilu(np.arange(30.0)), ilu.rows)
+
+
+@pytest.mark.parametrize("factorise", [direct.factorise, direct.superlu, direct.reordered_lu, direct.umfpack])
+@pytest.mark.parametrize("width", [0, 1, 3, 30])
+def test_direct_solvers_agree_with_a_dense_solve(factorise, width):
+    A, b = dense_system(1, 30)
+    A = np.triu(np.tril(A, width), -(width + 1) // 2)
+    assert np.allclose(factorise(sp.csr_array(A))(b), np.linalg.solve(A, b))
+    A[4] = 0
+    with pytest.raises(Stop, match="singular"):
+        factorise(sp.csr_array(A))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_multigrid_needs_few_iterations_on_any_mesh(sign):
+    for m in (63, 127):
+        problem = problems.convection_diffusion(m, 10)
+        A = sign * problem.jac(problem.root)
+        found = gmres(A.dot, A @ problem.root, 1e-8, 30, 30, Multigrid(A))
+        assert found.iterations < 20 and np.allclose(found.x, problem.root)
+
+
+def test_a_matrix_that_defeats_multigrid_gets_a_sparse_lu():
+    problem, solver = problems.bratu(80, 8000), KeptPreconditioner(None)
+    A = problem.jac(problem.x0)
+    d, _ = solver.solve(A, np.ones(6400), 1e-8)
+    assert solver.used == ["sparse LU"] and norm(A @ d - 1) < 1e-6
+
+
+@given(seeds)
+def test_secant_inverse_is_that_of_broydens_matrix(seed):
+    (B, b), rng = dense_system(seed), np.random.default_rng(seed)
+    inverse = Secant(B)
+    points = [Point(x, B @ x + 0.1 * np.sin(x), 1.0) for x in rng.standard_normal((5, 20))]
+    for k in range(4):
+        s, y = points[k + 1].x - points[k].x, points[k + 1].f - points[k].f
+        assert inverse.update(points[k], points[k + 1], np.ones(20))
+        B = B + np.outer(y - B @ s, s) / (s @ s)
+    assert np.allclose(inverse(b), np.linalg.solve(B, b))
+
+
+@pytest.mark.parametrize("form", [np.array, sp.csr_array])
+def test_regularised_step_solves_the_damped_normal_equations(form):
+    J, f = dense_system(2)
+    J[:, 0] = 0
+    assert np.allclose(
+        regularised_step(form(J), f, 0.1), -np.linalg.solve(J.T @ J + 0.01 * np.eye(20), J.T @ f)
+    )

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nlsolve import find_sparsity, problems, solve
+from nlsolve._core.system import System
+from nlsolve._parts.colouring import greedy_groups
+from nlsolve._parts.jacobian import Differences
+
+
+@st.composite
+def matrices(draw, largest=60, densest=0.5):
+    n, density = draw(st.integers(1, largest)), draw(st.floats(0, densest))
+    A = sp.csr_array(sp.random_array((n, n), density=density, rng=draw(st.integers(0, 10**6))))
+    A.data += 0.5
+    return A
+
+
+@given(matrices())
+def test_each_column_joins_the_first_group_in_which_it_fits(A):
+    dense, covered, expected = A.toarray() != 0, np.zeros(A.shape, dtype=bool), []
+    for column in dense.T:
+        expected.append(next(g for g, rows in enumerate(covered) if not (rows & column).any()))
+        covered[expected[-1]] |= column
+    assert greedy_groups(A).tolist() == expected
+
+
+@given(matrices())
+def test_grouped_differences_give_the_jacobian_at_one_call_a_group(A):
+    x = np.linspace(-1, 1, A.shape[0])
+    system = System(lambda x: A @ np.sin(x), x, jac_sparsity=A)
+    J = Differences(system, system.pattern).matrix(system.start)
+    assert np.allclose(J.toarray(), A.toarray() * np.cos(x), atol=1e-5)
+    assert system.nfev == 2 + greedy_groups(A).max()
+
+
+@pytest.mark.parametrize("m", [3, 5, 8, 63])
+def test_five_groups_suit_the_grid(m):
+    assert (problems.bratu(m, 1).pattern @ np.eye(5)[problems.grid_groups(m)]).max() == 1
+
+
+@pytest.mark.parametrize(
+    ("groups", "message"), [([0, 1, 0, 2], "columns 0 and 2 .* share row 1"), ([0, 1], "each of the 4")]
+)
+def test_unfit_groups_are_refused(groups, message):
+    p = problems.broyden_tridiagonal(4)
+    with pytest.raises(ValueError, match=message):
+        solve(p.fun, p.x0, method="dnlv", jac_sparsity=p.pattern, options={"groups": groups})
+
+
+@given(matrices(largest=600, densest=0.01))
+def test_the_finder_recovers_a_random_pattern_whose_entries_vanish_at_the_start(A):
+    found = find_sparsity(lambda x: A @ x**2, np.zeros(A.shape[0]))
+    assert ((A != 0) > found).nnz == 0
+    assert found.nnz <= 1.05 * A.nnz + 2
+
+
+def test_the_finder_serves_the_papers_methods():
+    p = problems.convection_diffusion(40, 20)
+    pattern = find_sparsity(p.fun, p.x0)
+    assert (pattern != p.pattern).nnz == 0
+    for method in ("dnlv", "tr-newton"):
+        assert np.allclose(solve(p.fun, p.x0, method=method, jac_sparsity=pattern).x, p.root)
+
+
+def test_a_dense_jacobian_has_no_pattern():
+    assert find_sparsity(lambda x: x + x.mean() ** 2, np.ones(3000)) is None
+
+
+def test_the_finder_takes_a_complex_system():
+    found = find_sparsity(lambda z: z**2 + 1j * np.roll(z, 1), np.ones(300, dtype=complex))
+    assert np.array_equal(found.toarray(), np.eye(300) + np.roll(np.eye(300), 1, axis=0))
+
+
+@pytest.mark.parametrize(
+    "family", [lambda: problems.bratu(255, 5), lambda: problems.convection_diffusion(255, 100)]
+)
+def test_finding_the_pattern_costs_at_most_600_evaluations(family):
+    p = family()
+    told, untold = solve(p.fun, p.x0, jac_sparsity=p.pattern), solve(p.fun, p.x0)
+    assert untold.success and np.allclose(untold.x, p.root)
+    assert "pattern found" in untold.strategies and untold.nfev <= told.nfev + 600
+
+
+def test_auto_says_when_it_goes_matrix_free():
+    p = problems.discrete_integral_equation(6000)
+    result = solve(p.fun, p.x0)
+    assert result.success and "matrix-free" in result.strategies and result.nfev < 600

@@ -1,0 +1,189 @@
+import io
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.figure import Figure
+
+from nlsolve._cli import exports
+from nlsolve.study import Reproduction, data_profile, performance_profile, slider, table
+from nlsolve.study._parameters import read_parameter
+from nlsolve.study._published import Printed, read_table
+from nlsolve.study._verdict import verdict
+
+ARCTAN = pd.DataFrame({("two-point", "nsola"): {"iterations": 7, "evaluations": 21}}).T
+
+
+@pytest.fixture
+def data(checkout, tmp_path, monkeypatch):
+    """A copy of Kelley's first table, which a test may change."""
+    shutil.copytree(checkout / "data", tmp_path / "data")
+    monkeypatch.setattr("nlsolve.study._published.bundled", lambda folder: tmp_path / folder)
+    return tmp_path / "data" / "kelley" / "section-8.4.1.csv"
+
+
+@pytest.mark.parametrize(
+    ("text", "quantity", "values", "expected"),
+    [
+        ("21", "evaluations", [21, 25], "exact"),
+        ("21", "evaluations", [30, 20], "rounding"),
+        ("21", "evaluations", [23, 22], "near"),
+        ("21", "evaluations", [24], "differs"),
+        ("21", "evaluations", [], "differs"),
+        ("2", "iterations", [3], "near"),
+        ("2", "ratio", [3], "differs"),
+        ("0.154D-07", "residual_norm", [1.5449e-8], "exact"),
+        ("0.154D-07", "residual_norm", [1.5451e-8], "near"),
+        ("0.155D-13", "residual_norm", [7e-11], "exact"),
+        ("0.155D-13", "residual_norm", [2e-10], "differs"),
+        ("0.155D-13", "D", [7e-11], "differs"),
+        ("NaN", "residual_norm", [np.nan], "exact"),
+        ("NaN", "residual_norm", [1.0], "differs"),
+        ("1.0", "residual_norm", [np.nan], "differs"),
+        ("<1e-12", "objective", [1e-13], "exact"),
+        ("<1e-12", "objective", [1e-11], "differs"),
+        (">2.7", "objective", [22.0], "exact"),
+        (">2.7", "objective", [0.0], "differs"),
+        ("~0", "objective", [0.3], "differs"),
+        ("<=10", "iterations", [10], "exact"),
+        ("NC2", "outcome", ["NC2"], "exact"),
+        ("NC1", "outcome", ["C", "NC2"], "differs"),
+        ("NC1", "outcome", ["C", "NC1"], "rounding"),
+        ("5.66", "seconds", [5.66], "quoted"),
+    ],
+)
+def test_the_verdict_rule(text, quantity, values, expected):
+    assert verdict(Printed(text), quantity, values) == expected
+
+
+@given(st.floats(1e-9, 1e9), st.integers(0, 8))
+def test_a_value_equals_its_own_rounding(value, digits):
+    assert verdict(Printed(f"{value:.{digits}e}"), "D", [value]) == "exact"
+    assert verdict(Printed(f"{2 * value:.{digits + 1}e}"), "D", [value]) == "differs"
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("7,21,,", "exact"),
+        ("7,22,,", "near"),
+        ("7,12,,", "differs"),
+        ("7,12,evaluations=21,swapped", "misprint"),
+    ],
+)
+def test_a_verdict_follows_the_data_file(data, displayed, line, expected):
+    data.write_text(f"row,column,iterations,evaluations,correction,reason\ntwo-point,nsola,{line}\n")
+    paper = Reproduction("kelley", grid=31)
+    paper.compare("Section 8.4.1", ARCTAN)
+    assert paper.results.verdict.tolist() == ["exact", expected]
+    assert bool(paper.results.note[1]) == (expected != "exact")
+
+
+@pytest.mark.parametrize("line", ["a,b,7,iterations=8,", "a,b,7,,,extra", "a,b,7,,\na,b,8,,"])
+def test_a_faulty_data_file_is_named_with_its_line(data, line):
+    data.write_text(f"row,column,iterations,correction,reason\n{line}\n")
+    with pytest.raises(ValueError, match=r"section-8\.4\.1\.csv, line"):
+        read_table("kelley", "Section 8.4.1")
+
+
+def test_a_value_that_only_a_perturbed_run_has_is_not_ours(displayed):
+    runs = pd.concat({0: ARCTAN.assign(iterations=np.nan), 1: ARCTAN})
+    paper = Reproduction("kelley")
+    paper.compare("Section 8.4.1", runs)
+    assert paper.results.loc[0, ["computed", "verdict"]].tolist() == ["", "differs"]
+
+
+def test_other_parameters_get_no_verdicts(displayed):
+    paper = Reproduction("kelley", grid="15", seed=3)
+    paper.compare("Section 8.4.1", ARCTAN)
+    paper.claim("A claim.", True, "")
+    paper.expect(False, "nothing")
+    assert set(paper.results.verdict) == {""} and displayed[-1][1]["outcome"] == "not judged"
+    with pytest.raises(AssertionError, match="Expected this"):
+        Reproduction("kelley", grid="31", seed=3).expect([True, False], "this")
+
+
+@pytest.mark.parametrize(
+    ("tests", "outcome"), [([1, 1], "holds"), ([1, 0], "holds in part"), (0, "does not hold")]
+)
+def test_a_claims_outcome_is_computed(displayed, tests, outcome):
+    Reproduction("kelley").claim("A claim.", tests, "")
+    assert displayed[-1][1]["outcome"] == outcome
+
+
+def test_nbval_sees_a_stable_count_and_not_a_varying_one(displayed, checkout):
+    mask = re.search("regex: (.*)", (checkout / "tests" / "nbval.cfg").read_text())[1]
+
+    def compared(change):
+        Reproduction("kelley").compare("Section 8.4.1", ARCTAN + change, varies="evaluations")
+        return re.sub(mask, "", displayed[-1][0]["text/html"])
+
+    assert compared([0, 0]) == compared([0, 9]) != compared([1, 0])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "meant"),
+    [
+        ("tol", "1e-8", 1e-8), ("tol", "None", None), ("progress", "false", False), ("draws", "010", 10),
+        ("lambdas", "[50, 100]", [50, 100]), ("lambdas", "50,-1e2", [50, -100]), ("lambdas", 2.5, [2.5]),
+        ("lambdas", ["1e2"], [100]), ("grid", np.int64(7), 7), ("seed", str(2**64 + 1), 2**64 + 1),
+    ],
+)  # fmt: skip
+def test_parameters_mean_what_the_user_meant(name, text, meant):
+    assert repr(read_parameter(name, text)) == repr(meant)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("grid", 7.5),
+        ("grid", True),
+        ("tol", "nan"),
+        ("tol", 0),
+        ("lambdas", "[]"),
+        ("size", 30),
+        ("progress", "maybe"),
+    ],
+)
+def test_a_bad_parameter_is_named(name, value):
+    with pytest.raises(ValueError, match=f"Parameter {name} must be"):
+        read_parameter(name, value)
+
+
+def test_profiles_by_hand():
+    costs = pd.DataFrame({"a": [2, 9, np.nan, 0], "b": [4, 3, np.inf, 0]})
+    axes = Figure().subplots()
+    assert performance_profile(axes, costs).to_dict("list") == {
+        "a": [1, 3, np.inf, 1],
+        "b": [2, 1, np.inf, 1],
+    }
+    assert axes.lines[0].get_ydata().tolist() == [0.5, 0.5, 0.75, 0.75]
+    assert data_profile(axes, costs, pd.Series([1, 2, 3, 4])).a.tolist() == [1, 3, np.inf, 0]
+
+
+def test_a_slider_redraws_and_has_a_static_figure(displayed, monkeypatch):
+    import ipywidgets
+
+    made, drawn = [], []
+    monkeypatch.delenv("NLSOLVE_STATIC", raising=False)
+    monkeypatch.setattr(ipywidgets.Widget, "_widget_construction_callback", made.append)
+    slider("A title", lambda axes, value: drawn.append(value) or axes.set_title(value), "n", range(5))
+    control, picture = (
+        next(w for w in made if isinstance(w, kind))
+        for kind in (ipywidgets.SelectionSlider, ipywidgets.Image)
+    )
+    before, control.value = bytes(picture.value), 3
+    assert drawn == [0, 2, 4, 2, 3] and bytes(picture.value) != before and "image/png" in displayed[0][0]
+
+
+def test_users_text_stays_text(displayed):
+    table("<i>", pd.DataFrame({"=A1": ["<script>", "@x", "-1.5e-3", r"\input{x}_&%"]}))
+    bundle, record = displayed[0]
+    frame = exports.from_csv(record["grid"])
+    assert "<script>" not in bundle["text/html"] and "<i>" not in bundle["text/html"]
+    assert pd.read_csv(io.StringIO(exports.to_csv(frame)))["'=A1"].tolist()[1:3] == ["'@x", "-1.5e-3"]
+    assert r"\textbackslash{}input\{x\}\_\&\%" in exports.to_latex(frame)
