@@ -18,7 +18,7 @@ from contestant import PETSC_SETTINGS, SOLVERS
 
 HEADLINE = ["bratu-255", "convection-255", "bratu-1023", "convection-1023"]
 NO_PATTERN = ["bratu-255", "convection-255"]
-PATIENCE = 8  # a peer is stopped at this multiple of our time, and no sooner than after 10 s
+PATIENCE = 6  # a peer is stopped at this multiple of our time, and no sooner than after 10 s
 
 
 def find_petsc():

@@ -1,13 +1,13 @@
 """Which notebooks to run, and with which parameters. Everything is checked before anything runs."""
 
 import codecs
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import nbformat
-import papermill
 import yaml
 
 from .._core.options import unknown_name
@@ -63,8 +63,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 def plan(notebooks: Mapping[str, Path], given: Mapping[str, Any]) -> list[Job]:
     """Give each notebook the parameters that it declares. One that none declares is an error."""
-    cells = {name: len(read_notebook(path).cells) for name, path in notebooks.items()}
-    declared = {name: list(papermill.inspect_notebook(str(path))) for name, path in notebooks.items()}
+    cells = {name: read_notebook(path).cells for name, path in notebooks.items()}
+    declared = {name: _declared(cells[name]) for name in notebooks}
     known = list(dict.fromkeys(key for keys in declared.values() for key in keys))
     for key in given:
         if key not in known:
@@ -72,6 +72,12 @@ def plan(notebooks: Mapping[str, Path], given: Mapping[str, Any]) -> list[Job]:
     # A parameter that users added to their own copy is passed on as text.
     values = {key: read_parameter(key, value) if key in READERS else value for key, value in given.items()}
     return [
-        Job(name, path, {key: values[key] for key in declared[name] if key in values}, cells[name])
+        Job(name, path, {key: values[key] for key in declared[name] if key in values}, len(cells[name]))
         for name, path in notebooks.items()
     ]
+
+
+def _declared(cells: list[Any]) -> list[str]:
+    """Papermill's own inspection skips a line whose comment holds an equals sign."""
+    source = "\n".join(cell.source for cell in cells if "parameters" in cell.metadata.get("tags", []))
+    return re.findall(r"^(\w+)\s*[:=]", source, re.MULTILINE)

@@ -1,5 +1,6 @@
 """HTML that needs no network and no script: images are embedded, and formulas are MathML."""
 
+import html
 import re
 from typing import Any
 
@@ -17,10 +18,10 @@ from ..study._published import slug
 
 class _Renderer(IPythonRenderer):
     def block_math(self, body: str) -> str:
-        return f'<div class="formula">{latex2mathml.converter.convert(body, display="block")}</div>'
+        return f'<div class="formula">{latex2mathml.converter.convert(html.unescape(body), display="block")}</div>'
 
     def inline_math(self, body: str) -> str:
-        return latex2mathml.converter.convert(body)
+        return latex2mathml.converter.convert(html.unescape(body))
 
 
 def markdown(text: str) -> Markup:

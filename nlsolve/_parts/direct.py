@@ -28,7 +28,7 @@ def factorise(matrix: Matrix, *, reorder: bool = False) -> Operator:
     lower, upper = bandwidths(matrix)
     if max(lower, upper) <= 1 and matrix.shape[0] > 2:
         return _tridiagonal(matrix)
-    if _is_small(matrix, lower, upper):
+    if _is_small(matrix, lower, upper, 400_000 if reorder else 1_000_000):
         return _banded(matrix, lower, upper)
     return reordered_lu(matrix) if reorder else superlu(matrix)
 
@@ -44,11 +44,11 @@ def bandwidths(matrix: Matrix) -> tuple[int, int]:
 
 def is_narrow(matrix: Matrix) -> bool:
     """Say whether band storage is small enough, beside the entries, for LAPACK to beat a sparse LU."""
-    return _is_small(matrix, *bandwidths(matrix))
+    return _is_small(matrix, *bandwidths(matrix), 0)
 
 
-def _is_small(matrix: Matrix, lower: int, upper: int) -> bool:
-    return bool((2 * lower + upper + 1) * matrix.shape[0] <= max(8 * matrix.nnz, 400_000))
+def _is_small(matrix: Matrix, lower: int, upper: int, anyway: int) -> bool:
+    return bool((2 * lower + upper + 1) * matrix.shape[0] <= max(8 * matrix.nnz, anyway))
 
 
 def _tridiagonal(matrix: Matrix) -> Operator:

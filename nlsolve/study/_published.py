@@ -18,7 +18,7 @@ def bundled(folder: str) -> Path:
 
 def slug(title: str) -> str:
     """Turn a title into a name that is safe for a file: "Table 4.1A" becomes "table-4.1a"."""
-    return re.sub(r"[^a-z0-9.]+|\.(?![a-z0-9])", "-", title.lower()).strip("-.").replace("--", "-")[:60]
+    return re.sub(r"[^a-z0-9.]+|\.(?![a-z0-9])", "-", title.lower()).replace("--", "-")[:80].strip("-.")
 
 
 def catalogue() -> dict[str, dict[str, Any]]:
