@@ -12,12 +12,12 @@ from cases import CASES
 
 REDUCTION = 1e-9
 PETSC_SETTINGS = {
+    "petsc-hypre": {"pc_type": "hypre"},
+    "petsc-hypre-ew": {"pc_type": "hypre", "snes_ksp_ew": True},
     "petsc-default": {},
     "petsc-lu": {"ksp_type": "preonly", "pc_type": "lu"},
     "petsc-umfpack": {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "umfpack"},
     "petsc-ilu": {"ksp_type": "bcgs", "pc_type": "ilu", "pc_factor_levels": 2, "snes_ksp_ew": True},
-    "petsc-hypre": {"pc_type": "hypre"},
-    "petsc-hypre-ew": {"pc_type": "hypre", "snes_ksp_ew": True},
 }
 
 
@@ -113,7 +113,7 @@ def main(case, name):
         return fun(x)
 
     print("ready", flush=True)
-    while len(times) < 5 and sum(times) < 4:  # the best of a few, where a solve is short
+    while len(times) < 5 and sum(times) < 1:  # the best of a few, where a solve is short
         calls, start = 0, time.perf_counter()
         x = solve(counted, x0, pattern, tol)
         times.append(time.perf_counter() - start)

@@ -29,8 +29,11 @@ def best_of(repeats, function):
 def gmres_against_scipy():
     problem = problems.convection_diffusion(63, 100)
     J, b = problem.jac(problem.root), -problem.fun(problem.x0)
-    ours = best_of(9, lambda: gmres(J.dot, b, 0, restart=30, max_iterations=150))
-    theirs = best_of(9, lambda: scipy.sparse.linalg.gmres(J, b, rtol=0, restart=30, maxiter=5))
+    pair = (
+        lambda: gmres(J.dot, b, 0, restart=30, max_iterations=150),
+        lambda: scipy.sparse.linalg.gmres(J, b, rtol=0, restart=30, maxiter=5),
+    )
+    ours, theirs = np.min([[best_of(1, solver) for solver in pair] for _ in range(50)], axis=0)  # in turn
     print(f"GMRES(30), n = 3969: {ours / 150e-6:.0f} µs an iteration, {ours / theirs:.2f} of SciPy's")
 
 

@@ -1,12 +1,13 @@
 """Large sparse systems: nlsolve with no tuning, beside PETSc's settings, SciPy and a hand-written loop.
 
-    python benchmarks/speed.py [--cases CASE ...] [--solvers SOLVER ...] [--threads 1 2]
+    python benchmarks/speed.py [--cases CASE ...] [--solvers SOLVER ...]
 
 Each solve runs alone, in a process of its own. docs/benchmarks.md gives the method.
 """
 
 import argparse
 import json
+import math
 import os
 import subprocess
 import sys
@@ -18,7 +19,7 @@ from contestant import PETSC_SETTINGS, SOLVERS
 
 HEADLINE = ["bratu-255", "convection-255", "bratu-1023", "convection-1023"]
 NO_PATTERN = ["bratu-255", "convection-255"]
-PATIENCE = 6  # a peer is stopped at this multiple of our time, and no sooner than after 10 s
+ROUNDS = 3  # for the finalists, in turn, so that a busy spell of the machine hits them alike
 
 
 def find_petsc():
@@ -54,8 +55,9 @@ def measure(case, solver, threads, interpreter, limit):
     return record if record.pop("solved") else {"note": "did not converge"}
 
 
-def summarise(runs):
+def summarise(rows):
     """Print our time beside the best PETSc setting's, and the targets."""
+    runs = pd.DataFrame(rows, columns=["case", "solver", "seconds", "MB", "nfev", "F units"])
     seconds = runs.pivot_table(index="case", columns="solver", values="seconds", sort=False)
     petsc = seconds.filter(like="petsc").dropna(how="all")
     if petsc.empty or "nlsolve" not in seconds:
@@ -71,33 +73,50 @@ def summarise(runs):
             print(f"{name}: from 255² to 1023², time grows {growth:.2f} times as fast as n")
 
 
+def race(case, solvers, threads, petsc):
+    """Run every solver once, and the finalists again. Return each one's fastest run."""
+    best, limit = {}, 300
+
+    def enter(solver):
+        interpreter = petsc if solver in PETSC_SETTINGS else (sys.executable, {})
+        record = {"seconds": math.inf, **measure(case, solver, threads, interpreter, limit)}
+        best[solver] = min(best.get(solver, record), record, key=lambda run: run["seconds"])
+        return min((best[name]["seconds"] for name in PETSC_SETTINGS if name in best), default=math.inf)
+
+    for solver in solvers:
+        fastest_petsc = enter(solver)
+        limit = max(6, min(300, 1.5 * fastest_petsc, 15 * best[solvers[0]]["seconds"]))
+    close = [s for s in PETSC_SETTINGS if s in best and best[s]["seconds"] < 1.5 * fastest_petsc]
+    for solver in (ROUNDS - 1) * ([s for s in solvers if s.startswith("nlsolve")] + close):
+        enter(solver)
+    for solver, run in best.items():
+        line = run.get("note") or "{seconds:8.3f} s {MB:6.0f} MB {nfev:6d} calls {F units:7.0f} F".format(
+            **run
+        )
+        print(f"{case:20}{solver:20}{line}", flush=True)
+    return [{"case": case, "solver": solver, **run} for solver, run in best.items() if "note" not in run]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES), metavar="CASE")
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS), metavar="SOLVER")
-    parser.add_argument("--threads", nargs="+", type=int, default=[1, 2])
     arguments = parser.parse_args()
-    petsc = find_petsc()
+    solvers, petsc = [solver for solver in SOLVERS if solver in arguments.solvers], find_petsc()
     if petsc is None:
         print("PETSc is skipped: petsc4py is not installed (on Debian: python3-petsc4py and python3-scipy).")
-    for threads in arguments.threads:
-        print(f"\nWith {threads} thread(s)")
-        rows = []
-        for case in arguments.cases:
-            limit = 600
-            for solver in sorted(arguments.solvers, key=list(SOLVERS).index):
-                interpreter = petsc if solver in PETSC_SETTINGS else (sys.executable, {})
-                if interpreter is None or (solver == "nlsolve-no-pattern" and case not in NO_PATTERN):
-                    continue
-                record = measure(case, solver, threads, interpreter, limit)
-                if solver == "nlsolve" and "seconds" in record:
-                    limit = max(10, PATIENCE * record["seconds"])
-                rows.append({"case": case, "solver": solver, "seconds": float("nan"), **record})
-                line = record.get(
-                    "note"
-                ) or "{seconds:8.3f} s {MB:6.0f} MB {nfev:6d} calls {F units:7.0f} F".format(**record)
-                print(f"{case:20}{solver:20}{line}", flush=True)
-        summarise(pd.DataFrame(rows))
+        solvers = [solver for solver in solvers if solver not in PETSC_SETTINGS]
+    rows, winners = [], {}
+    print("One thread")
+    for case in arguments.cases:
+        finished = race(
+            case, [s for s in solvers if s != "nlsolve-no-pattern" or case in NO_PATTERN], 1, petsc
+        )
+        ranked = [run["solver"] for run in sorted(finished, key=lambda run: run["seconds"])]
+        rows, winners[case] = rows + finished, [s for s in ranked if s in PETSC_SETTINGS][:1]
+    summarise(rows)
+    print("Two threads: nlsolve, and the PETSc setting that won with one")
+    summarise([run for case, winner in winners.items() for run in race(case, ["nlsolve", *winner], 2, petsc)])
 
 
 if __name__ == "__main__":

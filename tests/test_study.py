@@ -97,6 +97,11 @@ def test_a_value_that_only_a_perturbed_run_has_is_not_ours(displayed):
     assert paper.results.loc[0, ["computed", "verdict"]].tolist() == ["", "differs"]
 
 
+def test_no_tolerance_means_the_papers(displayed):
+    paper = Reproduction("ndng", tol="None")
+    assert paper.judged and paper.checked("tol") == (1e-6,)
+
+
 def test_other_parameters_get_no_verdicts(displayed):
     paper = Reproduction("kelley", grid="15", seed=3)
     paper.compare("Section 8.4.1", ARCTAN)

@@ -1,5 +1,7 @@
 """An algebraic multigrid V-cycle as a preconditioner, on PyAMG's Ruge-Stüben coarsening."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse as sp
 from pyamg import amg_core
@@ -11,25 +13,30 @@ from .colouring import compact
 from .direct import reordered_lu
 
 STRONG = 0.25  # a connection is strong if it is this share of the most negative one in its row
-COARSEST = 2000  # unknowns solved by LU: enough to hold the negative modes of a mildly indefinite matrix
+COARSEST = 1000  # unknowns solved by LU: enough to hold the negative modes of a mildly indefinite matrix
 
 
 class Multigrid:
-    """Calling it applies one V-cycle. A matrix that does not coarsen raises Stop."""
+    """Calling it applies one V-cycle. A matrix that does not coarsen raises Stop.
 
-    def __init__(self, matrix: Matrix) -> None:
+    `transfers` may be those of an earlier hierarchy, which halves the cost of building this one.
+    """
+
+    def __init__(self, matrix: Matrix, transfers: Sequence[tuple[Matrix, Matrix]] = ()) -> None:
         diagonal = matrix.diagonal()
         if not diagonal.all():
             raise Stop(Status.SINGULAR_JACOBIAN, "Multigrid needs a diagonal without zeros.")
         self._sign = np.sign(diagonal) if (diagonal < 0).any() else None
         A = compact(matrix if self._sign is None else sp.diags_array(self._sign) @ matrix)
-        self._levels: list[tuple[Matrix, Matrix, Matrix]] = []
-        while A.shape[0] > COARSEST:
-            P = _interpolation(A) if (A.diagonal() > 0).all() else A
-            if not 0 < P.shape[1] < 0.8 * P.shape[0]:
-                break
-            R = P.T.tocsr()
-            self._levels.append((A, P, R))
+        self.transfers, self._matrices = list(transfers), list[Matrix]()
+        while A.shape[0] > COARSEST and (A.diagonal() > 0).all():
+            if len(self._matrices) == len(self.transfers):
+                P = _interpolation(A)
+                if not 0 < P.shape[1] < 0.8 * P.shape[0]:
+                    break
+                self.transfers.append((P, P.T.tocsr()))
+            P, R = self.transfers[len(self._matrices)]
+            self._matrices.append(A)
             A = compact(R @ (A @ P))
         if not np.isfinite(A.data).all():
             raise Stop(Status.NON_FINITE, "The multigrid hierarchy is not finite.")
@@ -39,9 +46,9 @@ class Multigrid:
         return self._cycle(0, b if self._sign is None else self._sign * b)
 
     def _cycle(self, level: int, b: Vector) -> Vector:
-        if level == len(self._levels):
+        if level == len(self._matrices):
             return self._bottom(b)
-        A, P, R = self._levels[level]
+        A, (P, R) = self._matrices[level], self.transfers[level]
         # Smoothing only on the way up needs no residual, and takes fewer cycles than one sweep each way.
         x: Vector = P @ self._cycle(level + 1, R @ b)
         for sweep in ((b.size - 1, -1, -1), (0, b.size, 1)):

@@ -25,6 +25,8 @@ class Reproduction:
         self.name, self._tables = name, dict[str, pd.DataFrame]()
         self.parameters = {key: read_parameter(key, value) for key, value in parameters.items()}
         usual = {key: read_parameter(key, value) for key, value in papers[name].get("values", {}).items()}
+        if self.parameters.get("tol", 0) is None:
+            self.parameters["tol"] = usual.get("tol")
         changed = {key: value for key, value in self.parameters.items() if value != usual.get(key, value)}
         self.judged = not changed
         text = "The parameters are the standard ones."

@@ -14,7 +14,7 @@ from ..._parts.linear import KeptPreconditioner, Secant
 from ..._parts.sparsity import find_pattern, fits
 
 SEARCH_FROM = 400  # unknowns from which finding the pattern is cheaper than one dense Jacobian
-MULTIGRID_FROM = 6000  # unknowns
+MULTIGRID_FROM = 3000  # unknowns
 CHEAP = 30  # evaluations for a Jacobian, about what one matrix-free solve takes
 DENSE_UP_TO = 2000  # unknowns; above this, GMRES is cheaper than a dense Jacobian by differences
 
@@ -74,6 +74,15 @@ class Model:
             product: Operator = self.jacobian(point).dot
             return product
         return difference_product(system, point, math.sqrt(system.eps) * norm(self.size(point.x)))
+
+    def step_without_matrix(self, point: Point, eta: float) -> tuple[Vector, int] | None:
+        """Solve by difference products and the kept preconditioner, if that should beat a new Jacobian."""
+        if self._system.has_jac or self.krylov.expected_iterations(eta) > self.cost or self.motion < 1e-6:
+            return None
+        # A long step, since F's rounding is large beside its change along a smooth vector.
+        length = self._system.eps ** (3 / 8) * norm(self.size(point.x))
+        product = difference_product(self._system, point, length)
+        return self.krylov.solve_lazily(product, lambda: self.jacobian(point), -point.f, eta)
 
     def inverse(self, J: Matrix) -> Secant | None:
         """Factorise J if it is dense, small or narrowly banded. Otherwise GMRES is to be used."""

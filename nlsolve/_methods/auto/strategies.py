@@ -27,7 +27,10 @@ def damped_newton(attempt: Attempt) -> None:
     eta = 0.1
     while True:
         here = run.point
-        d, inverse, inner = _direction(attempt, model.jacobian(here), eta)
+        if (quick := model.step_without_matrix(here, eta)) is not None:
+            d, inverse, inner = require_direction(quick[0]), None, quick[1]
+        else:
+            d, inverse, inner = _direction(attempt, model.jacobian(here), eta)
         step = _search(attempt, d, inverse)
         record = {"step_length": step.length, "reductions": step.reductions, "inner_iterations": inner}
         attempt.advance(step.point, forcing_term=None if inverse else eta, **record)
