@@ -119,7 +119,7 @@ class HopfSystem:
         if self._jac is not None:
             A = self._jac(u.copy(), p)
             return np.array(A.toarray() if sp.issparse(A) else A, dtype=float)
-        sizes = 2e-4 * np.maximum(np.abs(u), 1e-2 * (np.abs(u).max() if self.start[:-2].any() else 1.0))
+        sizes = 2e-4 * np.maximum(np.abs(u), 1e-2 * (np.abs(self.start[:-2]).max() or 1.0))
         columns = [  # fourth-order differences, since K holds A and its Jacobian differences A again
             (8 * (self._F(u + e, p) - self._F(u - e, p)) - self._F(u + 2 * e, p) + self._F(u - 2 * e, p)) / 12
             for e in np.diag(sizes)

@@ -18,7 +18,10 @@ def matrices(draw, largest=60, densest=0.5):
     return A
 
 
-@given(matrices())
+bands = st.builds(lambda a, b: sp.csr_array(np.triu(np.tri(9, k=b), -a)), *2 * [st.integers(0, 4)])
+
+
+@given(matrices() | bands)
 def test_each_column_joins_the_first_group_in_which_it_fits(A):
     dense, covered, expected = A.toarray() != 0, np.zeros(A.shape, dtype=bool), []
     for column in dense.T:

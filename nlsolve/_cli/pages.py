@@ -18,7 +18,8 @@ from ..study._published import slug
 
 class _Renderer(IPythonRenderer):
     def block_math(self, body: str) -> str:
-        return f'<div class="formula">{latex2mathml.converter.convert(html.unescape(body), display="block")}</div>'
+        formula = latex2mathml.converter.convert(html.unescape(body), display="block")
+        return f'<div class="formula">{formula}</div>'
 
     def inline_math(self, body: str) -> str:
         return latex2mathml.converter.convert(html.unescape(body))

@@ -39,7 +39,7 @@ class DnlvOptions(_GroupOptions):
     delta: float = option(0.02, "δ = smax, the largest difference step", above=0)
     step_rule: Literal["smallest", "last"] = option("smallest", "h follows min α_j (24), or α_k (20)")
     sign_rule: Literal["printed", "running"] = option(
-        "printed", "Step 1 of Algorithm 2, or the sign that carries over, which explains the tables"
+        "printed", "Step 1 of Algorithm 2, or the sign that carries over, which we infer from the tables"
     )
     sigma: float = option(1e-4, "σ in (6)", above=0, below=1)
     first_slacks: Sequence[float] = option((), "η₀, η₁, … in place of the first terms of section 4.3")

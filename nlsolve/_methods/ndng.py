@@ -22,7 +22,9 @@ GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 class NgnlsOptions(Options):
     """Options of `ngnls`. Without `tol`, success is ‖F‖₂ ≤ 1e-6."""
 
-    forcing: Literal["constant", "ew1", "ew2", "glt"] = option("ew2", "the rule for η_k")
+    forcing: Literal["constant", "ew1", "ew2", "glt"] = option(
+        "ew2", "the rule for η_k (GLT's angle is recalled, unverified)"
+    )
     eta0: float = option(0.1, "η₀", above=0, below=1)
     eta: float = option(0.1, "η_k for k ≥ 1 under the constant rule", above=0, below=1)
     gamma: float = option(1.0, "γ in EW2", above=0, at_most=1)

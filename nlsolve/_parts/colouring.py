@@ -20,11 +20,24 @@ def entry_rows(matrix: Matrix) -> Indices:
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
 
 
+def bandwidths(matrix: Matrix) -> tuple[int, int]:
+    """Count the diagonals below and above the main one, in a CSR array with sorted indices."""
+    starts, ends, rows = matrix.indptr[:-1], matrix.indptr[1:], np.arange(matrix.shape[0], dtype=np.int32)
+    if not (filled := starts < ends).all():
+        starts, ends, rows = starts[filled], ends[filled], rows[filled]
+    first, last = matrix.indices.take(starts), matrix.indices.take(ends - 1)
+    return int((rows - first).max(initial=0)), int((last - rows).max(initial=0))
+
+
 def greedy_groups(pattern: Matrix) -> Indices:
     """Give each column, in natural order, the first group in which it fits."""
     n = pattern.shape[1]
     if np.diff(pattern.indptr).max() == n:  # a full row separates all columns
         return np.arange(n)
+    if pattern.has_canonical_format:
+        lower, upper = bandwidths(pattern)
+        if 2 * pattern.nnz == 2 * n * (lower + upper + 1) - lower * (lower + 1) - upper * (upper + 1):
+            return np.arange(n) % (lower + upper + 1)  # a full band
     from pyamg.graph import vertex_coloring
 
     # Taking maximal independent sets of the column graph in natural order is that same rule.

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from .._core.result import Status
 from .._core.run import Stop
 from .._core.vectors import Matrix, Operator, Vector
-from .colouring import compact, entry_rows
+from .colouring import bandwidths, compact, entry_rows
 
 
 def _singular() -> Stop:
@@ -31,15 +31,6 @@ def factorise(matrix: Matrix, *, reorder: bool = False) -> Operator:
     if _is_small(matrix, lower, upper, 400_000 if reorder else 1_000_000):
         return _banded(matrix, lower, upper)
     return reordered_lu(matrix) if reorder else superlu(matrix)
-
-
-def bandwidths(matrix: Matrix) -> tuple[int, int]:
-    """Count the diagonals below and above the main one, in a CSR array with sorted indices."""
-    starts, ends, rows = matrix.indptr[:-1], matrix.indptr[1:], np.arange(matrix.shape[0], dtype=np.int32)
-    if not (filled := starts < ends).all():
-        starts, ends, rows = starts[filled], ends[filled], rows[filled]
-    first, last = matrix.indices.take(starts), matrix.indices.take(ends - 1)
-    return int((rows - first).max(initial=0)), int((last - rows).max(initial=0))
 
 
 def is_narrow(matrix: Matrix) -> bool:
