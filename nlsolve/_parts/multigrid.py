@@ -17,7 +17,7 @@ COARSEST = 1000  # unknowns solved by LU: enough to hold the negative modes of a
 
 
 class Multigrid:
-    """Calling it applies one V-cycle. A matrix that does not coarsen raises Stop.
+    """Calling it applies one V-cycle. The level at which coarsening ends is solved by a sparse LU.
 
     `transfers` may be those of an earlier hierarchy, which halves the cost of building this one.
     """
