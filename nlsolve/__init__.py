@@ -3,8 +3,8 @@
 `nlsolve.problems`, `nlsolve.hopf` and `nlsolve.study` are imported on their own.
 """
 
+from ._auto import AutoOptions
 from ._core.result import Iteration, Result, Status
-from ._methods.auto import AutoOptions
 from ._methods.dnlv import DnlvOptions, DnOptions
 from ._methods.kelley import BrsolaOptions, NsolaOptions
 from ._methods.luksan import TrustRegionOptions

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from . import _auto as auto
+from ._auto.sparsity import find_pattern, fits
 from ._core.options import Options, check_number, unknown_name
 from ._core.result import Result, Status
 from ._core.run import Run, Stop
 from ._core.system import System
-from ._methods import auto, dnlv, kelley, luksan, ndng, nina
+from ._methods import dnlv, kelley, luksan, ndng, nina
 from ._parts.jacobian import Differences, Jacobian
-from ._parts.sparsity import find_pattern, fits
 
 METHODS: dict[str, tuple[Callable[[Run, Any], None], type[Options]]] = {
     "auto": (auto.auto, auto.AutoOptions),

@@ -6,14 +6,14 @@ from hypothesis import strategies as st
 from numpy.linalg import norm
 
 from nlsolve import problems
+from nlsolve._auto.linear import KeptPreconditioner, Secant, regularised_step
+from nlsolve._auto.multigrid import Multigrid
 from nlsolve._core.run import Stop
 from nlsolve._core.system import Point
 from nlsolve._parts import direct
 from nlsolve._parts.cgs import smoothed_cgs
 from nlsolve._parts.gmres import gmres
 from nlsolve._parts.ilu import IncompleteLU
-from nlsolve._parts.linear import KeptPreconditioner, Secant, regularised_step
-from nlsolve._parts.multigrid import Multigrid
 
 seeds = st.integers(0, 2**32 - 1)
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.options import Options, option
-from ..._core.result import Status
-from ..._core.run import Run, Stop
-from ..._core.system import Point
+from .._core.options import Options, option
+from .._core.result import Status
+from .._core.run import Run, Stop
+from .._core.system import Point
 from . import strategies
 from .attempt import Attempt, Found
 from .model import CHEAP, Model

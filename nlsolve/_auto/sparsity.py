@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from .._core.system import Point, System
 from .._core.vectors import Indices, Matrix, Vector, norm
-from .jacobian import Differences, inward
+from .._parts.jacobian import Differences, inward
 
 MAX_ROW = 100  # entries in a row, above which the Jacobian counts as dense
 MAX_CANDIDATES = 40_000_000

@@ -6,12 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from ..._core.system import Point, System
-from ..._core.vectors import Mask, Matrix, Operator, Vector, norm
-from ..._parts.direct import is_narrow
-from ..._parts.jacobian import Differences, difference_product, require_finite
-from ..._parts.linear import KeptPreconditioner, Secant
-from ..._parts.sparsity import find_pattern, fits
+from .._core.system import Point, System
+from .._core.vectors import Mask, Matrix, Operator, Vector, norm
+from .._parts.direct import is_narrow
+from .._parts.jacobian import Differences, difference_product, require_finite
+from .linear import KeptPreconditioner, Secant
+from .sparsity import find_pattern, fits
 
 SEARCH_FROM = 400  # unknowns from which finding the pattern is cheaper than one dense Jacobian
 MULTIGRID_FROM = 3000  # unknowns

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.system import Point, System
 from .._core.vectors import Mask, Vector
-from .jacobian import inward
+from .._parts.jacobian import inward
 
 DEPTH = 1e-3  # |F_i(x)| must be this far below |F_i| on both sides of x
 NARROW = 1e-6

@@ -7,16 +7,16 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from ..._core.result import Status
-from ..._core.run import Stop
-from ..._core.system import Point
-from ..._core.vectors import Matrix, Vector, norm
-from ..._parts import forcing
-from ..._parts.gmres import gmres
-from ..._parts.jacobian import DENSE_LIMIT, require_direction
-from ..._parts.linear import Secant, regularised_step, shifted
-from ..._parts.linesearch import Rejected, Slack, Step, backtrack, constant, sufficient_decrease, two_point
+from .._core.result import Status
+from .._core.run import Stop
+from .._core.system import Point
+from .._core.vectors import Matrix, Vector, norm
+from .._parts import forcing
+from .._parts.gmres import gmres
+from .._parts.jacobian import DENSE_LIMIT, require_direction
+from .._parts.linesearch import Rejected, Slack, Step, backtrack, constant, sufficient_decrease, two_point
 from .attempt import Attempt
+from .linear import Secant, regularised_step, shifted
 
 FACTORISE_UP_TO = 100_000  # unknowns, for the strategies that need a sparse LU
 

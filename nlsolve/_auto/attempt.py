@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.result import Status
-from ..._core.run import Run, Stop
-from ..._core.system import Point
-from ..._parts.root_test import is_root
+from .._core.result import Status
+from .._core.run import Run, Stop
+from .._core.system import Point
 from .model import Model
+from .root_test import is_root
 
 POLISH_TO = 1e-9  # sets the effort spent, and never the verdict
 

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import LinearOperator
 from .._core.run import Stop
 from .._core.system import Point
 from .._core.vectors import Matrix, Operator, Vector, norm
-from . import direct
-from .gmres import gmres
+from .._parts import direct
+from .._parts.gmres import gmres
 
 RESTART = 20
 SLOW = 5  # iterations a digit, above which the coarse points are chosen anew
