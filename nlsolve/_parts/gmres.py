@@ -5,9 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dtrtrs
 
 from .._core.vectors import EPS, Operator, Vector, norm
+
+ROUNDING = 4 * EPS  # a part of A·v this small, relative to the whole, is rounding error
 
 
 @dataclass(frozen=True)
@@ -51,89 +53,119 @@ def gmres(
     beta = norm(b)
     while tol < beta < math.inf and solution.iterations < max_iterations:
         m = min(restart, b.size, max_iterations - solution.iterations)
-        finished = _cycle(solution, product, precondition, beta, m, tol, breakdown_tol, stop)
+        cycle = _Cycle(solution.residual, beta, m, product, precondition, breakdown_tol)
+        finished = False
+        while cycle.steps < m and not finished:
+            solution.iterations += 1
+            if not cycle.extend():
+                solution.breakdown = finished = True
+                break
+            solution.residual_norms.append(cycle.fit.residual_norm)
+            stopped = stop is not None and stop(solution.x + cycle.correction())
+            finished = stopped or cycle.invariant or cycle.fit.residual_norm <= tol
+
+        y, arnoldi = cycle.fit.solve(), cycle.relation()
+        solution.x = solution.x + y.dot(arnoldi.directions)
+        solution.first_cycle = solution.first_cycle or arnoldi
         if finished or solution.iterations >= max_iterations:
+            solution.residual = solution.residual - (arnoldi.hessenberg @ y).dot(arnoldi.basis)
             break
-        solution.residual = b - product(solution.x)
+        solution.residual = b - product(solution.x)  # afresh, so that rounding errors do not pile up
         previous, beta = beta, norm(solution.residual)
         if beta >= previous:  # every further cycle would repeat this one
             break
     return solution
 
 
-def _cycle(
-    solution: LinearSolution,
-    product: Operator,
-    precondition: Operator | None,
-    beta: float,
-    m: int,
-    tol: float,
-    breakdown_tol: float,
-    stop: Callable[[Vector], bool] | None,
-) -> bool:
-    """Improve `solution` by at most m Arnoldi steps. Return whether a restart would be of no use."""
-    V = np.empty((m + 1, solution.x.size))
-    Z = V if precondition is None else np.empty((m, solution.x.size))
-    H, scratch = np.zeros((m + 1, m)), np.empty(solution.x.size)
-    V[0] = solution.residual / beta
-    fit = _LeastSquares(beta, m)
-    finished = False
-    for j in range(m):
-        if precondition is not None:
-            Z[j] = precondition(V[j])
-        w, known = product(Z[j]), V[: j + 1]
-        solution.iterations += 1
-        size = norm(w)
-        if size == math.inf:
-            solution.breakdown = finished = True
-            break
-        # Classical Gram-Schmidt twice: as accurate as the modified kind, and all matrix products.
-        h = known @ w
-        w = np.subtract(w, np.dot(h, known, out=scratch), out=V[j + 1])
-        again = known @ w
-        w -= np.dot(again, known, out=scratch)
-        H[: j + 1, j], H[j + 1, j] = h + again, norm(w)
-        invariant = H[j + 1, j] <= max(breakdown_tol, 4 * EPS * size)
-        w *= 0.0 if invariant else 1 / H[j + 1, j]
-        if not fit.add_column(H[: j + 2, j].tolist(), 4 * EPS * size):
-            solution.breakdown = finished = True  # A is singular on the Krylov space
-            break
-        solution.residual_norms.append(fit.residual_norm)
-        stopped = stop is not None and stop(solution.x + fit.solve() @ Z[: j + 1])
-        if finished := stopped or invariant or fit.residual_norm <= tol:
-            break
-    y = fit.solve()
-    cycle = Arnoldi(V[: y.size + 1], Z[: y.size], H[: y.size + 1, : y.size])
-    solution.x = solution.x + y @ cycle.directions
-    solution.residual = solution.residual - (cycle.hessenberg @ y) @ cycle.basis
-    solution.first_cycle = solution.first_cycle or cycle
-    return finished
+class _Cycle:
+    """At most m steps of Arnoldi's process from the residual r, whose norm is β."""
+
+    def __init__(
+        self, r: Vector, beta: float, m: int, A: Operator, M: Operator | None, breakdown_tol: float
+    ) -> None:
+        self._A, self._M, self._breakdown_tol = A, M, breakdown_tol
+        self._V = np.empty((m + 1, r.size))
+        self._Z = self._V if M is None else np.empty((m, r.size))
+        self._H = np.zeros((m + 1, m))
+        np.divide(r, beta, out=self._V[0])
+        self.fit = _LeastSquares(beta, m)
+        self.steps = 0
+        self.invariant = False  # A·M maps the Krylov space into itself, so the space can grow no more
+
+    def extend(self) -> bool:
+        """Add a basis vector. Fail if the product is not finite, or A is singular on the Krylov space."""
+        j, V, Z = self.steps, self._V, self._Z
+        if self._M is not None:
+            Z[j] = self._M(V[j])
+        w = self._A(Z[j])
+        negligible = ROUNDING * norm(w)
+        if negligible == math.inf:
+            return False
+        v = V[j + 1]
+        column = _orthogonalise(w, V[: j + 1], out=v)
+        length = norm(v)
+        self.invariant = length <= negligible or length <= self._breakdown_tol
+        v *= 0.0 if self.invariant else 1 / length
+        self._H[: j + 1, j] = column
+        self._H[j + 1, j] = length
+        if not self.fit.add_column(column.tolist(), length, negligible):
+            return False
+        self.steps += 1
+        return True
+
+    def correction(self) -> Vector:
+        """The combination of the directions so far that leaves the least residual."""
+        step: Vector = self.fit.solve().dot(self._Z[: self.steps])
+        return step
+
+    def relation(self) -> Arnoldi:
+        k = self.steps
+        return Arnoldi(self._V[: k + 1], self._Z[:k], self._H[: k + 1, :k])
+
+
+def _orthogonalise(w: Vector, basis: Vector, out: Vector) -> Vector:
+    """Put in `out` the part of w that is orthogonal to the rows of `basis`; return w's coefficients.
+
+    Classical Gram-Schmidt twice is as accurate as the modified kind, and is all matrix products.
+    """
+    h: Vector = basis.dot(w)
+    np.subtract(w, h.dot(basis), out=out)
+    left_over = basis.dot(out)
+    out -= left_over.dot(basis)
+    h += left_over
+    return h
 
 
 class _LeastSquares:
-    """min ‖β e₁ − H y‖, kept triangular by Givens rotations as H gains columns."""
+    """min ‖β e₁ − H y‖, which Givens rotations turn into R y = g as H gains columns."""
 
     def __init__(self, beta: float, m: int) -> None:
-        self._R, self._g = np.zeros((m, m)), [beta]
+        self._R = np.zeros((m, m))
+        self._g = [beta]
         self._rotations: list[tuple[float, float]] = []
         self.residual_norm = beta
 
-    def add_column(self, h: list[float], negligible: float) -> bool:
-        """Add a column of H, unless it depends on the earlier ones."""
-        j = len(self._rotations)
+    def add_column(self, h: list[float], below: float, negligible: float) -> bool:
+        """Add the column of H with `below` under its diagonal, unless it depends on the earlier ones."""
+        j, diagonal = len(self._rotations), h[0]
         for i, (c, s) in enumerate(self._rotations):
-            h[i], h[i + 1] = c * h[i] + s * h[i + 1], c * h[i + 1] - s * h[i]
-        pivot = math.hypot(h[j], h[j + 1])
+            entry = h[i + 1]
+            h[i] = c * diagonal + s * entry
+            diagonal = c * entry - s * diagonal
+        h[j] = pivot = math.hypot(diagonal, below)
         if pivot <= negligible:
             return False
-        c, s = h[j] / pivot, h[j + 1] / pivot
+        c, s = diagonal / pivot, below / pivot  # the rotation that turns `below` into zero
         self._rotations.append((c, s))
-        self._R[: j + 1, j] = [*h[:j], pivot]
+        self._R[: j + 1, j] = h
         self._g[j:] = c * self._g[j], -s * self._g[j]
         self.residual_norm = abs(self._g[-1])
         return True
 
     def solve(self) -> Vector:
         j = len(self._rotations)
-        y: Vector = solve_triangular(self._R[:j, :j], self._g[:j], check_finite=False)
+        if j == 0:
+            return np.zeros(0)
+        # LAPACK directly: on small systems solve_triangular's checks cost several times the solve.
+        y: Vector = dtrtrs(self._R[:j, :j].T, self._g[:j], lower=1, trans=1)[0]
         return y
