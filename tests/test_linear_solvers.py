@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.linalg import norm
 
 from nlsolve import problems
+from nlsolve._auto import lu
 from nlsolve._auto.linear import KeptPreconditioner, Secant, regularised_step
 from nlsolve._auto.multigrid import Multigrid
 from nlsolve._core.run import Stop
@@ -94,7 +95,7 @@ def test_ilu_equals_the_matrix_on_its_pattern(seed, shuffle):
     assert np.allclose(product @ ilu(np.arange(30.0)), ilu.rows)
 
 
-@pytest.mark.parametrize("factorise", [direct.factorise, direct.superlu, direct.reordered_lu, direct.umfpack])
+@pytest.mark.parametrize("factorise", [direct.factorise, direct.superlu, lu.reordered_lu, direct.umfpack])
 @pytest.mark.parametrize("width", [0, 1, 3, 30])
 def test_direct_solvers_agree_with_a_dense_solve(factorise, width):
     A, b = dense_system(1, 30)
@@ -140,3 +141,15 @@ def test_regularised_step_solves_the_damped_normal_equations(form):
     assert np.allclose(
         regularised_step(form(J), f, 0.1), -np.linalg.solve(J.T @ J + 0.01 * np.eye(20), J.T @ f)
     )
+
+
+@pytest.mark.parametrize(
+    ("fault", "raised"), [("SUPERLU_MALLOC fails for buf", MemoryError), ("COLAMD failed", RuntimeError)]
+)
+def test_superlus_other_faults_are_not_called_a_singular_jacobian(monkeypatch, fault, raised):
+    def failing(*_, **__):
+        raise RuntimeError(fault)
+
+    monkeypatch.setattr(direct, "splu", failing)
+    with pytest.raises(raised):
+        direct.superlu(sparse_matrix(0))

@@ -13,6 +13,7 @@ from .._core.system import Point
 from .._core.vectors import Matrix, Operator, Vector, norm
 from .._parts import direct
 from .._parts.gmres import gmres
+from . import lu
 
 RESTART = 20
 SLOW = 5  # iterations a digit, above which the coarse points are chosen anew
@@ -22,7 +23,7 @@ class Secant:
     """A factorised Jacobian's inverse, with Broyden's updates kept as a product of rank-one factors."""
 
     def __init__(self, J: Matrix) -> None:
-        self._solve = direct.factorise(J, reorder=True)
+        self._solve = lu.factorise(J)
         self.updates: list[tuple[Vector, Vector]] = []
         self.capacity = max(4, min(400, 4 * 10**6 // J.shape[0]))  # each update keeps two vectors
         self._recent: list[tuple[Vector, Vector]] = []
@@ -108,7 +109,7 @@ class KeptPreconditioner:
                 self._multigrid_failures += 1
                 break
         self._note("sparse LU")
-        self._kept, self._pace = direct.reordered_lu(J), 2.0
+        self._kept, self._pace = lu.reordered_lu(J), 2.0
         linear = gmres(J.dot, b, tol, RESTART, RESTART, self._kept)  # repairs what weak pivoting lost
         return linear.x, spent + linear.iterations
 

@@ -10,7 +10,7 @@ from .._core.result import Status
 from .._core.run import Stop
 from .._core.vectors import Matrix, Vector
 from .._parts.colouring import compact
-from .._parts.direct import reordered_lu
+from .lu import reordered_lu
 
 STRONG = 0.25  # a connection is strong if it is this share of the most negative one in its row
 COARSEST = 1000  # unknowns solved by LU: enough to hold the negative modes of a mildly indefinite matrix

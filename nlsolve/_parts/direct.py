@@ -13,33 +13,29 @@ from .._core.run import Stop
 from .._core.vectors import Matrix, Operator, Vector
 from .colouring import bandwidths, compact, entry_rows
 
+BAND_WASTE = 8  # stored numbers for each entry, up to which LAPACK's band beats a sparse LU
+SMALL_BAND = 1_000_000  # stored numbers, up to which it does so however empty the band is
+
 
 def _singular() -> Stop:
     return Stop(Status.SINGULAR_JACOBIAN, "The Jacobian is singular.")
 
 
-def factorise(matrix: Matrix, *, reorder: bool = False) -> Operator:
-    """LU, dense, banded or sparse (by `reordered_lu`, if asked). An exactly singular matrix ends the run."""
-    if not sp.issparse(matrix):
-        lu, pivots, info = lapack.dgetrf(matrix)
-        if info:
-            raise _singular()
-        return lambda b: lapack.dgetrs(lu, pivots, b)[0]
+def factorise(matrix: Matrix) -> Operator:
+    """LU, dense, banded or sparse. An exactly singular matrix ends the run."""
+    if sp.issparse(matrix):
+        return banded(matrix) if is_narrow(matrix, SMALL_BAND) else superlu(matrix)
+    lu, pivots, info = lapack.dgetrf(matrix)
+    if info:
+        raise _singular()
+    return lambda b: lapack.dgetrs(lu, pivots, b)[0]
+
+
+def is_narrow(matrix: Matrix, small: int = 0) -> bool:
+    """Say whether a banded LU suits: its storage is close to the number of entries, or at most `small`."""
     lower, upper = bandwidths(matrix)
-    if max(lower, upper) <= 1 and matrix.shape[0] > 2:
-        return _tridiagonal(matrix)
-    if _is_small(matrix, lower, upper, 400_000 if reorder else 1_000_000):
-        return _banded(matrix, lower, upper)
-    return reordered_lu(matrix) if reorder else superlu(matrix)
-
-
-def is_narrow(matrix: Matrix) -> bool:
-    """Say whether band storage is small enough, beside the entries, for LAPACK to beat a sparse LU."""
-    return _is_small(matrix, *bandwidths(matrix), 0)
-
-
-def _is_small(matrix: Matrix, lower: int, upper: int, anyway: int) -> bool:
-    return bool((2 * lower + upper + 1) * matrix.shape[0] <= max(8 * matrix.nnz, anyway))
+    storage = (2 * lower + upper + 1) * matrix.shape[0]
+    return max(lower, upper) <= 1 or bool(storage <= max(BAND_WASTE * matrix.nnz, small))
 
 
 def _tridiagonal(matrix: Matrix) -> Operator:
@@ -49,7 +45,11 @@ def _tridiagonal(matrix: Matrix) -> Operator:
     return lambda b: lapack.dgttrs(*factors, b)[0]
 
 
-def _banded(matrix: Matrix, lower: int, upper: int) -> Operator:
+def banded(matrix: Matrix) -> Operator:
+    """LAPACK's banded LU of a CSR array with sorted indices."""
+    lower, upper = bandwidths(matrix)
+    if max(lower, upper) <= 1 and matrix.shape[0] > 2:
+        return _tridiagonal(matrix)
     height = 2 * lower + upper + 1
     band = np.zeros(matrix.shape[0] * height)  # A[i, j] is entry (lower + upper + i − j, j), by columns
     band[matrix.indices.astype(np.intp) * (height - 1) + entry_rows(matrix) + (lower + upper)] = matrix.data
@@ -59,13 +59,23 @@ def _banded(matrix: Matrix, lower: int, upper: int) -> Operator:
     return lambda b: lapack.dgbtrs(lu, lower, upper, b, pivots)[0]
 
 
-def superlu(matrix: Matrix, **settings: Any) -> Operator:
-    """SuperLU, with `settings` for `scipy.sparse.linalg.splu`."""
-    try:
-        solve: Operator = splu(compact(matrix).tocsc(), **settings).solve
-    except RuntimeError:
-        raise _singular() from None
+def superlu(matrix: Matrix) -> Operator:
+    """SuperLU with SciPy's default ordering and pivoting."""
+    solve: Operator = superlu_factors(compact(matrix).tocsc()).solve
     return solve
+
+
+def superlu_factors(matrix: Matrix, **settings: Any) -> Any:
+    """Return `scipy.sparse.linalg.splu` of a CSC array. Only a singular matrix ends the run."""
+    try:
+        return splu(matrix, **settings)
+    except RuntimeError as error:
+        # SciPy raises this one class for every fault. An empty column can abort SuperLU in mid-panel.
+        if "singular" in str(error) or "failed to factorize" in str(error):
+            raise _singular() from None
+        if "alloc" in str(error).lower() or "memory" in str(error).lower():
+            raise MemoryError(f"A sparse LU of {matrix.shape[0]} unknowns ran out of memory.") from error
+        raise
 
 
 def umfpack(matrix: Matrix) -> Operator:
@@ -88,11 +98,3 @@ def umfpack(matrix: Matrix) -> Operator:
         return np.array(x).ravel()
 
     return solve
-
-
-def reordered_lu(matrix: Matrix) -> Operator:
-    """SuperLU with an ordering for a symmetric pattern and weak pivoting: half the fill on a grid."""
-    if not matrix.diagonal().all():  # pivoting off the diagonal would ruin that ordering
-        return superlu(matrix)
-    ordering = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-3, "options": {"SymmetricMode": True}}
-    return superlu(matrix, panel_size=4, relax=4, **ordering)  # a stencil's supernodes are narrow
