@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.lapack import dgesv
 
 from ._core.options import check_number, unknown_name
 from ._core.vectors import Vector, norm
@@ -25,6 +26,12 @@ _MESSAGES = {
     "artefact": "No Hopf point: an artefact of the border. The Jacobian has no eigenvalue pair ±√−k ≠ 0.",
     "not converged": "The solver found no root. Try another start or frequency.",
 }
+_STEP = 1e-6  # relative, for central differences of the user's Jacobian
+_NOISY_STEP = 1e-4  # the same for a Jacobian that is itself a difference
+_FOURTH_ORDER_STEP = 2e-4  # near the fifth root of the unit roundoff
+_LEAST_SCALE = 1e-2  # of an unknown that passes through zero, relative to the largest one
+_PAIR_TOL = 1e-3  # relative, between ±√−k and eigenvalues: wide enough for a loosely converged root
+_ZERO_TOL = 1e-7  # relative to the spectral radius: rounding splits a double zero about this far
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,47 +77,55 @@ class HopfSystem:
         A, identity = self._A(u, p), np.eye(u.size)
         if A.shape != identity.shape or not np.isfinite(A).all():
             raise ValueError(f"The Jacobian at the start must be finite, with shape {identity.shape}.")
-        M = A @ A + k * identity
-        if border == "svd":
-            left, _, right = np.linalg.svd(M)
-            self._B, self._C = _oriented(left[:, :-3:-1]), _oriented(right.T[:, :-3:-1])
-        elif isinstance(border, str) and border != "pivot":
-            raise unknown_name("border", border, ["svd", "pivot"])
-        else:
-            rows, columns = _left_by_pivoting(M) if isinstance(border, str) else border
-            self._B, self._C = identity[:, list(rows)], identity[:, list(columns)]
+        B, C = _borders(A @ A + k * identity, border)
+        self._frame = np.block([[np.zeros_like(A), B], [C.T, np.zeros((2, 2))]])
+        self._units = np.eye(u.size + 2)
 
     def fun(self, x: Vector) -> Vector:
         """Return K(x) = (F, g₁, g₂)."""
-        u, p = x[:-2], x[-2]
-        solution = np.linalg.solve(self._bordered(self._A(u, p), x[-1]), np.eye(x.size)[-2])
-        return np.concatenate([self._F(u, p), solution[-2:]])
+        u, p, k = x[:-2], x[-2], x[-1]
+        K = self._solve_bordered(self._A(u, p), k, self._units[-2])  # (v, g), of which only g is wanted
+        K[:-2] = self._fun(u.copy(), p)
+        return K
 
     def jac(self, x: Vector) -> Vector:
-        """Return K′(x), from ∂g = −wᵀ(∂A·A + A·∂A + ∂k)v."""
-        u, p = x[:-2], x[-2]
+        """Return K′(x), from ∂g = −Wᵀ(∂A·A + A·∂A + ∂k)v."""
+        u, p, k = x[:-2], x[-2], x[-1]
         A = self._A(u, p)
-        inverse = np.linalg.inv(self._bordered(A, x[-1]))
-        v, W = inverse[:-2, -2], inverse[-2:, :-2]
-        h = 1e-6 if self._jac else 1e-4  # a differenced A carries more noise
-        dp = h * (abs(p) or 1.0)
+        inverse = np.ascontiguousarray(self._solve_bordered(A, k, self._units))
+        v, Wt = inverse[:-2, -2], inverse[-2:, :-2]
+        Av = A @ v
+        h = _STEP if self._jac else _NOISY_STEP
+        du, dp = h * (norm(u) or 1.0), h * (abs(p) or 1.0)
 
-        def along(b: Any) -> Any:  # F_uu is symmetric, so ∂(A b)/∂u is A's derivative along b
-            t = h * (norm(u) or 1.0) / (norm(b) or 1.0)
+        def along(b: Vector) -> Vector:  # F_uu is symmetric, so ∂(A b)/∂u is A's derivative along b
+            t = du / (norm(b) or 1.0)
             return (self._A(u + t * b, p) - self._A(u - t * b, p)) / (2 * t)
 
-        A_p, F_p = ((f(u, p + dp) - f(u, p - dp)) / (2 * dp) for f in (self._A, self._F))
-        g_u, g_p = -W @ (along(A @ v) + A @ along(v)), -W @ (A_p @ (A @ v) + A @ (A_p @ v))
-        return np.vstack([np.column_stack([A, F_p, np.zeros(u.size)]), np.column_stack([g_u, g_p, -W @ v])])
+        A_p = (self._A(u, p + dp) - self._A(u, p - dp)) / (2 * dp)
+        J = np.zeros((x.size, x.size))
+        J[:-2, :-2] = A
+        J[:-2, -2] = (self._F(u, p + dp) - self._F(u, p - dp)) / (2 * dp)
+        J[-2:, :-2] = -Wt @ (along(Av) + A @ along(v))
+        J[-2:, -2] = -Wt @ (A_p @ Av + A @ (A_p @ v))
+        J[-2:, -1] = -Wt @ v
+        return J
 
     def classify(self, x: Vector, converged: bool = True) -> HopfPoint:
         """Say what a root of K is, from the eigenvalues of F_u."""
         u, p, k = x[:-2], float(x[-2]), float(x[-1])
-        eigenvalues, wanted = np.linalg.eigvals(self._A(u, p)), np.sqrt(complex(-k))
+        eigenvalues = np.linalg.eigvals(self._A(u, p))
+        wanted = np.sqrt(complex(-k))
         missed = max(np.abs(eigenvalues - wanted).min(), np.abs(eigenvalues + wanted).min())
-        paired = missed < 1e-3 * abs(wanted) and abs(wanted) > 1e-7 * np.abs(eigenvalues).max()
-        kind = "artefact" if not paired else "hopf" if k > 0 else "neutral saddle"
-        return HopfPoint(u, p, k, eigenvalues, kind if converged else "not converged")
+        paired = missed < _PAIR_TOL * abs(wanted)
+        nonzero = abs(wanted) > _ZERO_TOL * np.abs(eigenvalues).max()
+        if not converged:
+            kind = "not converged"
+        elif paired and nonzero:
+            kind = "hopf" if k > 0 else "neutral saddle"
+        else:
+            kind = "artefact"
+        return HopfPoint(u, p, k, eigenvalues, kind)
 
     def _F(self, u: Vector, p: float) -> Vector:
         return np.array(self._fun(u.copy(), p), dtype=float)
@@ -118,18 +133,26 @@ class HopfSystem:
     def _A(self, u: Vector, p: float) -> Vector:
         if self._jac is not None:
             A = self._jac(u.copy(), p)
-            return np.array(A.toarray() if sp.issparse(A) else A, dtype=float)
-        sizes = 2e-4 * np.maximum(np.abs(u), 1e-2 * (np.abs(self.start[:-2]).max() or 1.0))
+            is_sparse = not isinstance(A, np.ndarray) and sp.issparse(A)  # the first test is the faster
+            return np.array(A.toarray() if is_sparse else A, dtype=float)
+        least = _LEAST_SCALE * (np.abs(self.start[:-2]).max() or 1.0)
+        sizes = _FOURTH_ORDER_STEP * np.maximum(np.abs(u), least)
         columns = [  # fourth-order differences, since K holds A and its Jacobian differences A again
             (8 * (self._F(u + e, p) - self._F(u - e, p)) - self._F(u + 2 * e, p) + self._F(u - 2 * e, p)) / 12
             for e in np.diag(sizes)
         ]
         return np.column_stack(columns) / sizes
 
-    def _bordered(self, A: Vector, k: float) -> Vector:
-        matrix = np.zeros((len(A) + 2, len(A) + 2))
-        matrix[:-2, :-2], matrix[:-2, -2:], matrix[-2:, :-2] = A @ A + k * np.eye(len(A)), self._B, self._C.T
-        return matrix
+    def _solve_bordered(self, A: Vector, k: float, right: Vector) -> Vector:
+        M = A.dot(A)
+        M.ravel()[:: len(A) + 1] += k
+        matrix = self._frame.copy()
+        matrix[:-2, :-2] = M
+        solution: Vector
+        _, _, solution, zero_pivot = dgesv(matrix, right)  # NumPy's wrapper costs more than a small solve
+        if zero_pivot:
+            raise np.linalg.LinAlgError("The bordered matrix is singular. Try another border or start.")
+        return solution
 
 
 def find_hopf(fun: _Model, u0: Any, p0: float, frequency: float, jac: _Model | None = None) -> HopfPoint:
@@ -154,6 +177,32 @@ def find_hopf(fun: _Model, u0: Any, p0: float, frequency: float, jac: _Model | N
     return min(ends, key=lambda end: list(_MESSAGES).index(end.kind))
 
 
+def _borders(M: Vector, border: _Border) -> tuple[Vector, Vector]:
+    """Return B and C, with two columns each."""
+    if not isinstance(border, str):
+        rows, columns = _checked_pairs(border, len(M))
+    elif border == "pivot":
+        rows, columns = _left_by_pivoting(M)
+    elif border == "svd":
+        left, _, right = np.linalg.svd(M)
+        return _oriented(left[:, :-3:-1]), _oriented(right.T[:, :-3:-1])
+    else:
+        raise unknown_name("border", border, ["svd", "pivot"])
+    identity = np.eye(len(M))
+    return identity[:, rows], identity[:, columns]
+
+
+def _checked_pairs(border: Any, n: int) -> tuple[list[int], list[int]]:
+    wrong = ValueError(f"border must name two different rows and two different columns of {n}: {border!r}.")
+    try:
+        (i, j), (k, m) = ([range(n)[index] for index in pair] for pair in border)
+    except (IndexError, TypeError, ValueError):
+        raise wrong from None
+    if i == j or k == m:
+        raise wrong
+    return [i, j], [k, m]
+
+
 def _oriented(columns: Vector) -> Vector:
     """Fix the signs that an SVD leaves open: each column's largest entry is positive."""
     oriented: Vector = columns * np.sign(columns[np.abs(columns).argmax(axis=0), [0, 1]])
@@ -161,9 +210,11 @@ def _oriented(columns: Vector) -> Vector:
 
 
 def _left_by_pivoting(M: Vector) -> tuple[list[int], list[int]]:
+    """Eliminate with complete pivoting, until two rows and two columns are left."""
     rows, columns = list(range(len(M))), list(range(len(M)))
     while len(rows) > 2:
-        i, j = np.unravel_index(np.abs(M).argmax(), M.shape)
-        M = np.delete(np.delete(M - np.outer(M[:, j], M[i]) / (M[i, j] or 1.0), i, axis=0), j, axis=1)
+        i, j = divmod(int(np.abs(M).argmax()), len(M))
+        M = M - np.outer(M[:, j], M[i]) / (M[i, j] or 1.0)
+        M = np.delete(np.delete(M, i, axis=0), j, axis=1)
         del rows[i], columns[j]
     return rows, columns

@@ -15,6 +15,8 @@ from .._parts.gmres import gmres
 from .._parts.jacobian import DENSE_LIMIT, Jacobian
 from .._parts.linesearch import Accept, backtrack, constant
 
+LEAST_RESTART = 30  # the customary length of a cycle, where not even that many vectors would fit
+
 
 @dataclass(frozen=True, kw_only=True)
 class NinaOptions(Options):
@@ -40,7 +42,7 @@ class NinaOptions(Options):
     guard_margin: float = option(1e-2, "r: the guard acts below −r", at_least=0)
     guard_factor: float | None = option(None, "σ₁; by default σ", above=0, below=1)
     guard_limit: int = option(10, "n_a, the guard's reductions", at_least=0)
-    guard_reset: bool = option(False, "reset nn at each step; as printed it counts over the whole run")
+    guard_reset: bool = option(False, "reset nn at each step; in the paper it counts over the whole run")
     min_step: float = option(1e-16, "the least α tried (not in the paper)", above=0, at_most=1)
     max_evaluations: int | None = option(None, "no new step after so many calls of F", at_least=1)
     max_iterations: int = option(50, "the limit on k (inferred from Table 4.2)", at_least=0)
@@ -48,29 +50,25 @@ class NinaOptions(Options):
 
 def nina(run: Run, options: NinaOptions) -> None:
     """Algorithm 1 and, with guarded components, Algorithm 1A."""
-    system, jacobian = run.system, Jacobian(run.system, needs_matrix=True)
-    guarded = _guarded(options.positive, system.n)
-    default_tol = math.sqrt(2 * options.delta)
-    flat = options.gradient_tol * (1.0 if run.tol is None else run.tol / default_tol)
+    system = run.system
+    jacobian = Jacobian(system, needs_matrix=True)
+    guard = Guard(options, system.n)
+    default_tol = math.sqrt(2 * options.delta)  # f ≤ δ
+    gradient_tol = options.gradient_tol * (1.0 if run.tol is None else run.tol / default_tol)
     max_reductions = int(math.log(options.min_step) / math.log(options.sigma))
-    m = nn = 0
+    m = 0
     while run.continues(default_tol, options.max_iterations):
-        if options.max_evaluations is not None and system.nfev >= options.max_evaluations:
-            raise Stop(
-                Status.MAX_EVALUATIONS, f"The limit of {options.max_evaluations} evaluations was reached."
-            )
+        _check_budget(system.nfev, options.max_evaluations)
         here = run.point
-        monotone = run.k == 0 or 0 <= run.k - options.newton_steps < options.armijo_steps
-        m = 0 if monotone else min(m + 1, options.memory)  # Step 2
-        J = jacobian.matrix(here)
-        g = _gradient(J, here.f)  # Step 3
-        if norm(g) <= flat:
+        m = window(run.k, m, options)  # Step 2
+        W = reference_value(run, options, m)
+        J = jacobian.matrix(here)  # Step 3
+        g = _gradient(J, here.f)
+        if norm(g) <= gradient_tol:
             raise Stop(Status.STALLED, "The gradient of ‖F‖²/2 vanishes at a point that is not a root.")
         d, eta, inner, events = modified_gmres(run, options, J, g)
-        alpha, nn = 1.0, 0 if options.guard_reset else nn
-        while nn < options.guard_limit and ((here.x + alpha * d)[guarded] < -options.guard_margin).any():
-            alpha, nn = alpha * (options.guard_factor or options.sigma), nn + 1  # Step 5A
-        accept = _below(reference_value(run, options, m), options.gamma * alpha * float(d @ g))  # (4)
+        alpha = guard.first_length(here.x, d)  # Steps 4 and 5A
+        accept = _below(W, slope=options.gamma * alpha * float(d @ g))  # (4)
         step = backtrack(system, here.x, alpha * d, accept, constant(options.sigma), max_reductions)
         run.advance(
             step.point,
@@ -78,13 +76,21 @@ def nina(run: Run, options: NinaOptions) -> None:
             forcing_term=eta,
             inner_iterations=inner,
             reductions=step.reductions,
-            events=events + (("guarded",) if alpha < 1 else ()),
+            events=(*events, "guarded") if alpha < 1 else events,
         )
+
+
+def window(k: int, previous: int, options: NinaOptions) -> int:
+    """Return m(k), the number of earlier values of f that step k looks back on."""
+    is_armijo_step = options.newton_steps <= k < options.newton_steps + options.armijo_steps
+    if k == 0 or is_armijo_step:
+        return 0
+    return min(previous + 1, options.memory)
 
 
 def reference_value(run: Run, options: NinaOptions, m: int) -> float:
     """Return W, the value that the next f must stay below."""
-    largest = _merit(max(entry.residual_norm for entry in run.history[-m - 1 :]))
+    largest = max(_merit(entry.residual_norm) for entry in run.history[-m - 1 :])
     if run.k >= options.newton_steps:
         return largest
     if options.reference == "scaled":
@@ -98,7 +104,8 @@ def modified_gmres(
     """Algorithm 2. Return the direction, the forcing term, the GMRES iterations and the events."""
     here, n = run.point, run.system.n
     eta = options.theta / (1 + run.k) * min(1.0, here.norm)  # (9), as in section 4
-    restart = min(n, max(30, DENSE_LIMIT**2 // n))  # the paper never restarts; we must, to fit in memory
+    vectors_that_fit = max(LEAST_RESTART, DENSE_LIMIT**2 // n)
+    restart = min(n, vectors_that_fit)  # the paper never restarts
     M = run.system.precondition
     linear = gmres(J.dot, -here.f, eta * here.norm, restart, n, M, breakdown_tol=options.breakdown_tol)
     z = linear.x
@@ -107,6 +114,33 @@ def modified_gmres(
     if bounded and downhill:
         return z, eta, linear.iterations, ()
     return -g, eta, linear.iterations, ("gradient step",)
+
+
+class Guard:
+    """Step 5A: shorten a step, without evaluating F, while it would make a guarded unknown negative."""
+
+    def __init__(self, options: NinaOptions, n: int) -> None:
+        self.options = options
+        self.guarded = _guarded(options.positive, n)
+        self.nn = 0  # the reductions so far
+
+    def first_length(self, x: Vector, d: Vector) -> float:
+        """Return the α from which the line search starts: 1 if nothing is guarded."""
+        options, alpha = self.options, 1.0
+        if options.guard_reset:
+            self.nn = 0
+        while self.nn < options.guard_limit:
+            too_negative = any(x[i] + alpha * d[i] < -options.guard_margin for i in self.guarded)
+            if not too_negative:
+                break
+            alpha *= options.guard_factor or options.sigma
+            self.nn += 1
+        return alpha
+
+
+def _check_budget(spent: int, limit: int | None) -> None:
+    if limit is not None and spent >= limit:
+        raise Stop(Status.MAX_EVALUATIONS, f"The limit of {limit} evaluations was reached.")
 
 
 def _merit(size: float) -> float:

@@ -61,8 +61,9 @@ def in_blocks(
     """Repeat a small system along the diagonal. `derivatives` maps (row, column) to each nonzero entry."""
     size = len(start)
     check_size(n, size, size)
-    first, places = np.arange(0, n, size), np.array(list(derivatives(*np.array(start, dtype=float))))
-    where = ((places[:, :1] + first).ravel(), (places[:, 1:] + first).ravel())
+    first = np.arange(0, n, size)  # each block's first unknown
+    rows, columns = np.transpose(list(derivatives(*np.array(start, dtype=float))))
+    where = (np.add.outer(rows, first).ravel(), np.add.outer(columns, first).ravel())
 
     def fun(x: Vector) -> Vector:
         return np.stack(equations(*x.reshape(-1, size).T), axis=1).ravel()

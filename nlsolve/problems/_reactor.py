@@ -6,6 +6,7 @@ from .._core.vectors import Vector
 from ._problem import check_size
 
 PECLET, HEAT, ACTIVATION, COOLING = 5.0, 0.5, 25.0, 3.5  # Pe, B, γ, β
+_EFFECT = np.array([[-1.0], [HEAT]])  # of the reaction, on y and on T
 
 
 class Reactor:
@@ -21,20 +22,24 @@ class Reactor:
         L[0, 1] = L[m, m - 1] = behind + ahead
         self.m = m
         self._linear = np.kron(L, np.eye(2)) - np.diag(np.tile([0, COOLING], m + 1))  # acts on u − 1
+        # Where the reaction enters the flattened Jacobian: in the rows of y, and in those of T below them.
+        n = 2 * m + 2
+        corners = np.arange(0, n, 2) * (n + 1)
+        self._blocks = np.concatenate([corners, corners + 1]) + np.array([[0], [n]])
 
     def fun(self, u: Vector, D: float) -> Vector:
         """Return the time derivative at Damköhler number D."""
         rate = D * u[::2] * np.exp(ACTIVATION - ACTIVATION / u[1::2])
-        derivative: Vector = self._linear @ (u - 1) + np.outer(rate, [-1, HEAT]).ravel()
+        derivative: Vector = self._linear.dot(u - 1.0)
+        derivative[::2] -= rate
+        derivative[1::2] += HEAT * rate
         return derivative
 
     def jac(self, u: Vector, D: float) -> Vector:
         """Return its derivative with respect to u."""
         y, T = u[::2], u[1::2]
         by_y = D * np.exp(ACTIVATION - ACTIVATION / T)
+        by_T = by_y * y * ACTIVATION / (T * T)
         A: Vector = self._linear.copy()
-        k = np.arange(0, u.size, 2)
-        for column, slope in ((k, by_y), (k + 1, by_y * y * ACTIVATION / T**2)):
-            A[k, column] -= slope
-            A[k + 1, column] += HEAT * slope
+        A.ravel()[self._blocks] += np.concatenate([by_y, by_T]) * _EFFECT
         return A
