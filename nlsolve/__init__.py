@@ -5,6 +5,7 @@
 
 from ._auto import AutoOptions
 from ._core.result import Iteration, Result, Status
+from ._methods.bm import BmOptions
 from ._methods.dnlv import DnlvOptions, DnOptions
 from ._methods.kelley import BrsolaOptions, NsolaOptions
 from ._methods.luksan import TrustRegionOptions
@@ -13,6 +14,7 @@ from ._methods.nina import NinaOptions
 from ._solve import find_sparsity, solve
 
 __all__ = [
-    "AutoOptions", "BrsolaOptions", "DnOptions", "DnlvOptions", "Iteration", "NdngOptions", "NgnlsOptions",
-    "NinaOptions", "NsolaOptions", "Result", "Status", "TrustRegionOptions", "find_sparsity", "solve",
+    "AutoOptions", "BmOptions", "BrsolaOptions", "DnOptions", "DnlvOptions", "Iteration", "NdngOptions",
+    "NgnlsOptions", "NinaOptions", "NsolaOptions", "Result", "Status", "TrustRegionOptions", "find_sparsity",
+    "solve",
 ]  # fmt: skip

@@ -13,7 +13,7 @@ from ._core.options import Options, check_number, unknown_name
 from ._core.result import Result, Status
 from ._core.run import Run, Stop
 from ._core.system import System
-from ._methods import dnlv, kelley, luksan, ndng, nina
+from ._methods import bm, dnlv, kelley, luksan, ndng, nina
 from ._parts.jacobian import Differences, Jacobian
 
 METHODS: dict[str, tuple[Callable[[Run, Any], None], type[Options]]] = {
@@ -24,6 +24,7 @@ METHODS: dict[str, tuple[Callable[[Run, Any], None], type[Options]]] = {
     "dnlv": (dnlv.dnlv, dnlv.DnlvOptions),
     "ngnls": (ndng.newton_gmres, ndng.NgnlsOptions),
     "ndng": (ndng.newton_gmres, ndng.NdngOptions),
+    "bm": (bm.bm, bm.BmOptions),
     "nina": (nina.nina, nina.NinaOptions),
     "tr-newton": (functools.partial(luksan.trust_region, schubert=False), luksan.TrustRegionOptions),
     "tr-schubert": (functools.partial(luksan.trust_region, schubert=True), luksan.TrustRegionOptions),
@@ -59,7 +60,7 @@ def solve(
         F, a start of any shape (real or complex), and further arguments for `fun` and `jac`.
     method
         "auto", or a paper's: "nsola", "brsola", "dn", "dnlv", "ngnls", "ndng", "nina", "tr-newton",
-        "tr-schubert".
+        "tr-schubert", or "bm", a reconstruction of Bellavia and Morini's method.
     jac
         A function that returns the Jacobian as an array, a sparse matrix or a LinearOperator, or True
         if `fun` returns the pair (F, Jacobian). Without it, differences are used.
