@@ -11,11 +11,22 @@ from .._core.run import Run
 from .._core.system import Point
 from .._core.vectors import Operator, Vector
 from .._parts import forcing
+from .._parts.diagonals import RepeatedProduct
 from .._parts.gmres import LinearSolution, gmres
 from .._parts.jacobian import Jacobian, require_direction
-from .._parts.linesearch import Slack, backtrack, constant, sufficient_decrease
+from .._parts.linesearch import Accept, Slack, backtrack, constant, sufficient_decrease
 
 GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+
+# Section 4.1's constants.
+TOLERANCE = 1e-6  # ε
+FTIP_PERIOD = 3  # the slack μ_k follows ‖F‖ down at every third step
+LAST_EARLY_STEP = 3
+EARLY_CAP, LATE_CAP = 0.1, 0.01  # on η_k, up to that step and after it
+FINAL_RANGE, FINAL_AIM = 2, 0.8  # a linear residual below 2ε would be wasted work, so ask for 0.8ε
+
+STEEP = 2  # from this a_k/b_k on, section 4.2 damps a_k
+EISENSTAT_WALKER_CAP = 0.9  # their usual η_max, inferred from Table 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,41 +73,48 @@ class NdngOptions(NgnlsOptions):
 def newton_gmres(run: Run, options: NgnlsOptions) -> None:
     """Algorithm 2 (NGNLS) and, given NdngOptions, Algorithm 4 (NDNG)."""
     system, jacobian = run.system, Jacobian(run.system)
-    mu = Slack(run.point.norm, period=3)
-    eta, modifications = options.eta0, 0
-    while run.continues(1e-6, options.max_iterations):
+    mu = Slack(run.point.norm, period=FTIP_PERIOD)
+    max_inner = options.restart * options.max_cycles
+    eta = options.eta0
+    while run.continues(TOLERANCE, options.max_iterations):
         here = run.point
-        J = jacobian.product(here, options.increment)
-        limit = options.restart * options.max_cycles
-        linear = gmres(J, -here.f, eta * here.norm, options.restart, limit, system.precondition)  # (12)
+        if system.has_jac:
+            J: Operator = RepeatedProduct(jacobian.matrix(here))
+        else:
+            J = jacobian.product(here, options.increment)  # (5)
+        linear = gmres(J, -here.f, eta * here.norm, options.restart, max_inner, system.precondition)  # (12)
         s = require_direction(linear.x)
-        trial, events = system.at(here.x + s), []
-        if (
-            isinstance(options, NdngOptions)
-            and trial.norm > options.trigger * here.norm
-            and modifications < options.max_modifications
-            and run.k < options.window
-            and (s_d := descent_column(linear, options.sign_tol)) is not None
-        ):
-            beta = weight(trial.norm / here.norm, linear.iterations, options.damping)
-            s = (1 - beta) * s + beta * s_d  # (13)
-            trial, events, modifications = system.at(here.x + s), ["modified"], modifications + 1
-        if options.search == "nonmonotone":
-            accept = sufficient_decrease(here.norm, options.sigma, mu(run.k, here.norm))  # (11)
-        else:  # (10); a step shortened to ξs meets (12) with 1 − ξ(1 − η) in place of η
-            accept = sufficient_decrease(here.norm, options.sigma * (1 - eta))
-        step = backtrack(
-            system, here.x, s, accept, constant(options.backtrack), options.max_reductions, trial
-        )
+        trial = system.at(here.x + s)
+        s_b = _modified_step(run, options, linear, trial) if isinstance(options, NdngOptions) else None
+        if s_b is not None:
+            s = s_b
+            trial = system.at(here.x + s)
+        accept = _acceptance_test(options, here.norm, eta, mu(run.k, here.norm))
+        shorten = constant(options.backtrack)
+        step = backtrack(system, here.x, s, accept, shorten, options.max_reductions, trial)
         run.advance(
             step.point,
             step_length=step.length,
             forcing_term=eta,
             inner_iterations=linear.iterations,
             reductions=step.reductions,
-            events=tuple(events),
+            events=() if s_b is None else ("modified",),
         )
         eta = _next_forcing_term(run, options, eta, here, J)
+
+
+def _modified_step(run: Run, options: NdngOptions, linear: LinearSolution, trial: Point) -> Vector | None:
+    """Return s_b, or None if GMRES's step is to stand."""
+    sharp_rise = trial.norm > options.trigger * run.point.norm
+    early = run.k < options.window
+    if not (sharp_rise and early):
+        return None
+    made = sum("modified" in step.events for step in run.history)
+    s_d = descent_column(linear, options.sign_tol)
+    if made >= options.max_modifications or s_d is None:
+        return None
+    beta = weight(trial.norm / run.point.norm, linear.iterations, options.damping)
+    return (1 - beta) * linear.x + beta * s_d  # (13)
 
 
 def descent_column(linear: LinearSolution, sign_tol: float) -> Vector | None:
@@ -104,7 +122,8 @@ def descent_column(linear: LinearSolution, sign_tol: float) -> Vector | None:
     if linear.first_cycle is None:
         return None
     h = linear.first_cycle.hessenberg[0]  # ∇fᵀv_j = −‖F‖h_1j
-    downhill = np.flatnonzero(h > -sign_tol * np.abs(h).max(initial=0))
+    threshold = -sign_tol * np.abs(h).max(initial=0)
+    downhill = np.flatnonzero(h > threshold)
     return linear.first_cycle.directions[downhill[-1]] if downhill.size else None
 
 
@@ -112,30 +131,48 @@ def weight(rise: float, inner_iterations: int, damping: float) -> float:
     """Return β = a²/(a² + b²), the squared sine of the angle in Figure 1."""
     if rise == math.inf:
         return 0.5  # F is undefined there, so there is no triangle: go half way
-    a, b = math.log10(rise), max(math.log10(inner_iterations), 1.0)
-    if a / b >= 2:
+    a = math.log10(rise)
+    b = max(math.log10(inner_iterations), 1.0)
+    if a / b >= STEEP:
         a *= damping
     return a**2 / (a**2 + b**2)
 
 
+def _acceptance_test(options: NgnlsOptions, size: float, eta: float, slack: float) -> Accept:
+    if options.search == "nonmonotone":
+        return sufficient_decrease(size, options.sigma, slack)  # (11)
+    # (10): a step shortened to ξs meets (12) with 1 − ξ(1 − η) in place of η.
+    return sufficient_decrease(size, options.sigma * (1 - eta))
+
+
 def _next_forcing_term(run: Run, options: NgnlsOptions, eta: float, old: Point, J: Operator) -> float:
-    new, last, tol = run.point, run.history[-1], run.tol or 0.0
-    if options.forcing == "constant" or new.norm <= tol:
+    """Return η_k for the point just reached. `eta`, `old` and `J` belong to the step that led there."""
+    new, last = run.point, run.history[-1]
+    converged = new.norm <= (run.tol or 0.0)
+    if options.forcing == "constant" or converged:
         return options.eta
-    ratio, gamma, alpha = new.norm / old.norm, 1.0, GOLDEN_RATIO
+    ratio = new.norm / old.norm
+    gamma, alpha = 1.0, GOLDEN_RATIO  # Eisenstat and Walker's floor for a rule with no γ and α of its own
     if options.forcing == "ew1":
         proposal = forcing.model_disagreement(new.f, old.f, J(new.x - old.x))
     elif options.forcing == "ew2":
         gamma, alpha = options.gamma, options.alpha
         proposal = forcing.residual_ratio(ratio, gamma, alpha)
     else:
-        cost = last.inner_iterations + 1 + last.reductions + len(last.events)
-        proposal = forcing.angle_based(run.k, ratio, cost, options.rho)
+        evaluations = 1 + last.reductions + last.events.count("modified")
+        proposal = forcing.angle_based(run.k, ratio, last.inner_iterations + evaluations, options.rho)
     if options.safeguards == "eisenstat-walker":
-        return min(forcing.not_too_sudden(proposal, eta, gamma, alpha), 0.9)
-    proposal = min(proposal, 0.1 if run.k <= 3 else 0.01)
-    if options.forcing == "glt" and ratio > 1:
-        proposal = 0.1
+        return min(forcing.not_too_sudden(proposal, eta, gamma, alpha), EISENSTAT_WALKER_CAP)
+    return _safeguarded(run, options, proposal, rose=ratio > 1)
+
+
+def _safeguarded(run: Run, options: NgnlsOptions, eta: float, rose: bool) -> float:
+    """Apply section 4.1's caps, and then its final safeguard."""
+    size, tol = run.point.norm, run.tol or 0.0
+    eta = min(eta, EARLY_CAP if run.k <= LAST_EARLY_STEP else LATE_CAP)
+    if options.forcing == "glt" and rose:  # the paper's φ_k > 0
+        eta = EARLY_CAP
     if options.safeguards == "printed":
-        return min(0.8 * tol * new.norm, 0.1) if proposal <= 2 * tol else proposal
-    return 0.8 * tol / new.norm if proposal * new.norm <= 2 * tol else proposal  # do not oversolve
+        return min(FINAL_AIM * tol * size, EARLY_CAP) if eta <= FINAL_RANGE * tol else eta
+    would_oversolve = eta * size <= FINAL_RANGE * tol
+    return FINAL_AIM * tol / size if would_oversolve else eta

@@ -26,6 +26,11 @@ class _Grid:
         line = sp.diags_array(stencil, offsets=(-1, 0, 1), shape=(self.m, self.m), format="csr")
         return sp.csr_array(sp.kronsum(line, line, format="csr"))
 
+    def laplacian_plus(self, diagonal: Vector) -> Matrix:
+        """Return −Δ + diag(diagonal)."""
+        places = np.arange(diagonal.size + 1, dtype=self.laplacian.indices.dtype)
+        return self.laplacian + sp.csr_array((diagonal, places[:-1], places), shape=self.laplacian.shape)
+
     def with_bump(self, name: str, operator: Operator, jac: Callable[[Vector], Matrix]) -> Problem:
         """Choose f so that 10 st(1 − s)(1 − t) exp(s^4.5) solves the discrete equations exactly."""
         root = 10 * self.s * self.t * (1 - self.s) * (1 - self.t) * np.exp(self.s**4.5)
@@ -37,11 +42,17 @@ def convection_diffusion(m: int, lam: float) -> Problem:
     """h = λu(u_s + u_t), from u = 0."""
     grid = _Grid(m)
     L, D = grid.laplacian, grid.slope
-    return grid.with_bump(
-        f"convection-diffusion, λ = {lam:g}",
-        lambda u: L @ u + lam * u * (D @ u),
-        lambda u: L + sp.diags_array(lam * (D @ u)) + sp.diags_array(lam * u) @ D,
-    )
+
+    def operator(u: Vector) -> Vector:
+        value: Vector = L @ u + lam * u * (D @ u)
+        return value
+
+    def jac(u: Vector) -> Matrix:
+        scaled_rows = np.repeat(lam * u, np.diff(D.indptr)) * D.data
+        convection = sp.csr_array((scaled_rows, D.indices, D.indptr), shape=D.shape)  # diag(λu)·D
+        return grid.laplacian_plus(lam * (D @ u)) + convection
+
+    return grid.with_bump(f"convection-diffusion, λ = {lam:g}", operator, jac)
 
 
 def bratu(m: int, lam: float) -> Problem:
@@ -51,7 +62,7 @@ def bratu(m: int, lam: float) -> Problem:
     return grid.with_bump(
         f"Bratu, λ = {lam:g}",
         lambda u: L @ u - lam * np.exp(u),
-        lambda u: L - sp.diags_array(lam * np.exp(u)),
+        lambda u: grid.laplacian_plus(-lam * np.exp(u)),
     )
 
 
@@ -65,7 +76,7 @@ def briggs(m: int, lam: float) -> Problem:
         lambda u: L @ u + lam * u * np.exp(u) - f,
         np.full(m * m, -2.0),
         L != 0,
-        lambda u: L + sp.diags_array(lam * (1 + u) * np.exp(u)),
+        lambda u: grid.laplacian_plus(lam * (1 + u) * np.exp(u)),
     )
 
 
