@@ -21,13 +21,13 @@ from ._minpack import (
     minpack,
     trigonometric,
 )
-from ._problem import Problem
+from ._problem import Problem, in_blocks
 from ._reactor import Reactor
 
 __all__ = [
     "Problem", "Reactor", "box", "bratu", "briggs", "brown_almost_linear", "broyden_banded",
     "broyden_tridiagonal", "convection_diffusion", "discrete_boundary_value", "discrete_integral_equation",
-    "freudenstein_roth", "grid_groups", "helical_valley", "luksan", "minpack", "poisson_inverse",
+    "freudenstein_roth", "grid_groups", "helical_valley", "in_blocks", "luksan", "minpack", "poisson_inverse",
     "powell_badly_scaled", "powell_singular", "power_valley", "rosenbrock", "sine_valley", "tridiagonal",
     "trigonometric",
 ]  # fmt: skip

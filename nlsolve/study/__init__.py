@@ -1,11 +1,13 @@
 """What the notebooks call: sweeps, published against computed, and figures. docs/study.md describes it."""
 
 from ._display import source, table
+from ._draws import typical
+from ._exercises import check
 from ._plots import data_profile, figure, performance_profile, plot_convergence, slider
 from ._reproduction import Reproduction
 from ._sweep import sweep
 
 __all__ = [
-    "Reproduction", "data_profile", "figure", "performance_profile", "plot_convergence", "slider", "source",
-    "sweep", "table",
+    "Reproduction", "check", "data_profile", "figure", "performance_profile", "plot_convergence", "slider",
+    "source", "sweep", "table", "typical",
 ]  # fmt: skip

@@ -4,20 +4,25 @@ Each output carries its data in its metadata, under "nlsolve", and the report re
 """
 
 import contextlib
+import functools
 import html
 import inspect
 import io
+import numbers
 import re
 import textwrap
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import jinja2
+import numpy as np
 import pandas as pd
 from IPython.core.getipython import get_ipython
 from IPython.display import display
 from tqdm import tqdm
 
+from .._core.options import unknown_name
+from .._solve import METHODS
 from ._verdict import shown
 
 _TEMPLATES = jinja2.Environment(
@@ -31,22 +36,39 @@ def publish(macro: str, text: str, record: dict[str, Any], /, **context: Any) ->
     display({"text/html": str(markup), "text/plain": text}, raw=True, metadata={"nlsolve": record})
 
 
+def notice(text: str) -> None:
+    """Display a sentence."""
+    publish("notice", text, {}, text=text, varies=False)
+
+
+def in_kernel() -> bool:
+    """Say whether this is a notebook's kernel, and not a script or a terminal."""
+    return hasattr(get_ipython(), "kernel")
+
+
 def table(title: str, frame: Any, varies: str | bool = False) -> None:
     """Show a DataFrame, or what makes one, to three digits. The report offers it as CSV and LaTeX.
 
     `varies` marks what rounding or timing may change: True for everything, or a regular expression that is
     searched for in "row / column".
     """
+    show_frame(title, frame, lambda row, column, value: matches(varies, row, column))
+
+
+def show_frame(title: str, frame: Any, moves: Callable[[str, str, Any], bool]) -> None:
+    """Display a table. moves(row, column, value) says whether nbval is to leave a cell out."""
     frame = pd.DataFrame(frame)
-    header = [_label(name) for name in frame.columns]
+    columns = [_label(name) for name in frame.columns]
     corner = _label(tuple(name for name in frame.index.names if name not in (None, "row")))
-    lines = [[_label(row), *map(_entry, values)] for row, *values in frame.itertuples()]
-    rows = [
-        (row, [(text, matches(varies, row, column)) for column, text in zip(header, texts)])
-        for row, *texts in lines
-    ]
-    record = {"table": title, "grid": pd.DataFrame(lines, columns=[corner, *header]).to_csv(index=False)}
-    publish("plain", title, record, title=title, header=[corner, *header], rows=rows)
+    rows = []
+    for name, *values in frame.itertuples():
+        row = _label(name)
+        cells = [(cell_text(value), moves(row, column, value)) for column, value in zip(columns, values)]
+        rows.append((row, cells))
+    header = [corner, *columns]
+    grid = pd.DataFrame([[row, *(text for text, _ in cells)] for row, cells in rows], columns=header)
+    record = {"table": title, "grid": grid.to_csv(index=False)}
+    publish("plain", title, record, title=title, header=header, rows=rows)
 
 
 def matches(pattern: str | bool, *labels: str) -> bool:
@@ -55,15 +77,23 @@ def matches(pattern: str | bool, *labels: str) -> bool:
 
 
 def source(*functions: Any) -> None:
-    """Show the source of functions or classes, as it is in the package."""
-    code = "\n\n".join(textwrap.dedent(inspect.getsource(function)) for function in functions)
+    """Show the source of functions or classes. A method's name, such as "nsola", stands for its main loop."""
+    code = "\n\n".join(textwrap.dedent(inspect.getsource(_definition(function))) for function in functions)
     display({"text/markdown": f"```python\n{code}```", "text/plain": "Source code"}, raw=True)
+
+
+def _definition(function: Any) -> Any:
+    if isinstance(function, str):
+        if function.lower() not in METHODS:
+            raise unknown_name("method", function, METHODS)
+        function = METHODS[function.lower()][0]
+    return function.func if isinstance(function, functools.partial) else function
 
 
 @contextlib.contextmanager
 def progress_bar(total: int, wanted: bool) -> Iterator[Callable[[], object]]:
     """Yield the function that advances a bar, which vanishes at the end."""
-    if not hasattr(get_ipython(), "kernel"):
+    if not in_kernel():
         with tqdm(total=total, disable=None if wanted else True, leave=False, unit="run") as bar:
             yield bar.update
         return
@@ -99,9 +129,12 @@ def _label(name: Any) -> str:
     return ", ".join(map(_label, name)) if isinstance(name, tuple) else str(name)
 
 
-def _entry(value: Any) -> str:
-    if isinstance(value, bool):
+def cell_text(value: Any) -> str:
+    """Format one cell of a table."""
+    if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if isinstance(value, int | float):
+    if value is None or value is pd.NA:
+        return ""
+    if isinstance(value, numbers.Real):
         return "" if pd.isna(value) else shown(value)
-    return "" if value is None else str(value)
+    return str(value)

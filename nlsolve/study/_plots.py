@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 import pandas as pd
 from IPython.display import display
@@ -36,17 +36,22 @@ _STYLE: Any = {
 }
 
 
+def styled() -> contextlib.AbstractContextManager[None]:
+    """Draw in our style. The user's matplotlibrc is set aside, since it may name a font that is missing."""
+    return matplotlib.style.context(["default", _STYLE])
+
+
 @contextlib.contextmanager
 def figure(
     title: str, columns: int = 1, rows: int = 1, height: float = 3.3, **settings: Any
 ) -> Iterator[Any]:
     """Yield the axes, one or a flat array, and show the figure on leaving. `settings` go to `subplots`."""
-    with mpl.rc_context(_STYLE):
+    with styled():
         canvas = Figure((min(3 + 3.2 * columns, 10), height * rows), layout="constrained")
         canvas.suptitle(title)
         axes = canvas.subplots(rows, columns, squeeze=False, **settings).ravel()
         yield axes if axes.size > 1 else axes[0]
-        image = base64.b64encode(_png(canvas)).decode()
+        image = base64.b64encode(png(canvas)).decode()
     metadata = {"nlsolve": {"figure": title}, "image/png": {"alt": title}}
     display({"image/png": image, "text/plain": title}, raw=True, metadata=metadata)
 
@@ -62,10 +67,10 @@ def slider(title: str, draw: Callable[[Axes, Any], object], name: str, values: S
         import ipywidgets
 
         def render(value: Any) -> bytes:
-            with mpl.rc_context(_STYLE):
+            with styled():
                 canvas = Figure((6, 3.3), layout="constrained")
                 draw(canvas.subplots(), value)
-                return _png(canvas)
+                return png(canvas)
 
         control = ipywidgets.SelectionSlider(options=values, value=picked[1], description=name)
         control.continuous_update = False
@@ -126,7 +131,7 @@ def _staircases(axes: Axes, values: pd.DataFrame, limit: float | None) -> None:
     axes.legend(loc="lower right")
 
 
-def _png(canvas: Figure) -> bytes:
+def png(canvas: Figure) -> bytes:
     """Render in 128 colours, which takes a third of the bytes."""
     from PIL import Image
 

@@ -3,6 +3,7 @@
 import csv
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,10 +37,27 @@ class Printed:
     remark: str = ""
 
 
+@dataclass(frozen=True)
+class Notes:
+    """Sentences on a table's entries, by a regular expression for "row / column / quantity"."""
+
+    causes: Mapping[str, str]  # why ours differs
+    fitted: Mapping[str, str]  # what was chosen from this very number
+
+
+def read_notes(paper: str, title: str) -> Notes:
+    """Return what data/PAPER/notes.toml says of one table."""
+    path = bundled("data") / paper / "notes.toml"
+    notes = tomllib.loads(path.read_text(encoding="utf-8-sig")).get(title, {}) if path.is_file() else {}
+    return Notes(notes.get("causes", {}), notes.get("fitted", {}))
+
+
 def read_table(paper: str, name: str) -> dict[tuple[str, str, str], Printed]:
     """Return a table's entries by (row, column, quantity), in the file's order."""
     folder = bundled("data") / paper
     path = folder / f"{slug(name)}.csv"
+    if not path.is_file() and (folder / "elsewhere" / path.name).is_file():
+        path = folder / "elsewhere" / path.name
     if not path.is_file():
         raise unknown_name(f"table of {paper}", slug(name), sorted(p.stem for p in folder.glob("*.csv")))
     entries: dict[tuple[str, str, str], Printed] = {}

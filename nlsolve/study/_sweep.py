@@ -1,12 +1,12 @@
 """Many runs of one experiment, on any executor, each repeated under rounding-level perturbations of F."""
 
 import contextlib
-import dataclasses
 import functools
+import os
 import pickle
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from typing import Any
 
@@ -19,8 +19,9 @@ from threadpoolctl import ThreadpoolController
 from .._core.options import check_number
 from ..problems import Problem
 from ._display import progress_bar
+from ._draws import perturbed
 
-PERTURBATION = 1e-15
+ROUNDING = "NLSOLVE_ROUNDING"  # a seed in the environment, which makes this a stand-in for another processor
 
 
 def sweep(
@@ -31,14 +32,15 @@ def sweep(
     seed: int = 0,
     executor: Executor | str | int | None = None,
     progress: bool = True,
+    steady: Collection[tuple[Hashable, Hashable]] = (),
 ) -> pd.DataFrame:
     """Call experiment(*arguments) for each entry (row, column): arguments of `cases`.
 
     The result has one line for each (draw, row, column), with the quantities that the experiment returned
     and its CPU `seconds`. Draw 0 is the plain run. In the others, every `Problem` among the arguments has
-    each value of its F multiplied by 1 + 1e-15·N(0, 1). `executor` is any `concurrent.futures.Executor`,
-    a Dask scheduler's address, or a number of local processes (by default one a core). The results do not
-    depend on it.
+    each value of its F and its Jacobian multiplied by 1 + 1e-15·N(0, 1). The cases in `steady` run once, and
+    stand in every draw. `executor` is any `concurrent.futures.Executor`, a Dask scheduler's address, or a
+    number of local processes (by default one a core). The results do not depend on it.
     """
     check_number("draws", draws, int, {"at_least": 0})
     check_number("seed", seed, int, {"at_least": 0})
@@ -48,9 +50,13 @@ def sweep(
         raise ValueError("cases must map at least one pair (row, column) to a tuple of arguments.")
     # Pickled here, by value, so that functions written in a notebook reach any kind of worker.
     payloads = {key: cloudpickle.dumps((experiment, arguments)) for key, arguments in cases.items()}
-    jobs = [(draw, *key) for draw in range(draws + 1) for key in cases]
+    lines = [(draw, *key) for draw in range(draws + 1) for key in cases]
+    run_once = set(steady)
+    job_of = {line: (0, *line[1:]) if line[1:] in run_once else line for line in lines}
+    jobs = list(dict.fromkeys(job_of.values()))
+    processor = _stand_in_processor()
     with _pool(executor) as pool, progress_bar(len(jobs), progress) as advance:
-        futures = {pool.submit(_run, payloads[job[1:]], seed, job[0]): job for job in jobs}
+        futures = {pool.submit(_run, payloads[job[1:]], seed, job[0], processor): job for job in jobs}
         try:
             for future in as_completed(futures):
                 if (error := future.exception()) is not None:
@@ -60,8 +66,16 @@ def sweep(
         finally:
             for future in futures:
                 future.cancel()
-        index = pd.MultiIndex.from_tuples(jobs, names=["draw", "row", "column"])
-        return pd.DataFrame([future.result() for future in futures], index=index)
+        results = {job: future.result() for future, job in futures.items()}
+    index = pd.MultiIndex.from_tuples(lines, names=["draw", "row", "column"])
+    return pd.DataFrame([results[job_of[line]] for line in lines], index=index)
+
+
+def _stand_in_processor() -> int:
+    text = os.environ.get(ROUNDING) or "0"
+    if not text.isdecimal():
+        raise ValueError(f"{ROUNDING} must be an integer, at least 0, not {text!r}.")
+    return int(text)
 
 
 @contextlib.contextmanager
@@ -85,11 +99,11 @@ def _pool(executor: Executor | str | int | None) -> Iterator[Executor]:
                 yield serial
 
 
-def _run(payload: bytes, seed: int, draw: int) -> dict[str, Any]:
+def _run(payload: bytes, seed: int, draw: int, processor: int) -> dict[str, Any]:
     experiment, arguments = pickle.loads(payload)
-    if draw:
-        rng = np.random.default_rng([seed, draw])
-        arguments = [_perturbed(a, rng) if isinstance(a, Problem) else a for a in arguments]
+    if draw or processor:
+        rng = np.random.default_rng([seed, draw, processor])
+        arguments = [perturbed(a, rng) if isinstance(a, Problem) else a for a in arguments]
     with _ONE_BLAS_THREAD.held():
         start = time.thread_time()
         quantities = experiment(*arguments)
@@ -97,14 +111,6 @@ def _run(payload: bytes, seed: int, draw: int) -> dict[str, Any]:
     if not isinstance(quantities, Mapping):
         raise TypeError(f"The experiment must return a dict of quantities, not {type(quantities).__name__}.")
     return {"seconds": seconds, **quantities}
-
-
-def _perturbed(problem: Problem, rng: np.random.Generator) -> Problem:
-    def fun(x: Any) -> Any:
-        f = np.asarray(problem.fun(x))
-        return f * (1 + PERTURBATION * rng.standard_normal(f.shape))
-
-    return dataclasses.replace(problem, fun=fun)
 
 
 class _OneThread:

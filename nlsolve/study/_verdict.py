@@ -9,6 +9,7 @@ from typing import Any
 from ._published import Printed
 
 VERDICTS = ("exact", "misprint", "rounding", "near", "differs", "quoted")
+AGREEING = ("exact", "misprint", "rounding", "near")
 COUNTS = ("iterations", "inner_iterations", "evaluations", "failures")
 MACHINE_BOUND = ("seconds", "kilobytes")
 ROUNDING_LEVEL = {"residual_norm": 1e-10, "objective": 1e-10**2 / 2}
@@ -50,6 +51,16 @@ def shown(value: Any, like: str = "") -> str:
     parsed = _parse(like)
     digits = max(3, len(parsed[1].as_tuple().digits) if parsed else 0)
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e6 else f"{value:#.{digits}g}".rstrip(".")
+
+
+def in_our_notation(text: str) -> str:
+    """Rewrite a printed number with its own digits, as `shown` would: 0.556D-08 becomes 5.56e-09."""
+    parsed = _parse(text)
+    if parsed is None or not re.search("[eEdD]", text):
+        return text
+    relation, number = parsed
+    digits = len(number.as_tuple().digits)
+    return relation + (f"{float(number):#.{digits}g}".replace(".e", "e").rstrip(".") if number else "0")
 
 
 def _parse(text: str) -> tuple[str, Decimal] | None:
