@@ -1,7 +1,7 @@
 """The Jacobian as a matrix or as a product: the user's, or by forward differences."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +14,7 @@ from .._core.vectors import EPS, Indices, Matrix, Operator, Vector, norm
 from .colouring import checked_groups, compact, entry_rows, greedy_groups
 
 DENSE_LIMIT = 5000  # unknowns; 200 MB a matrix, and a method holds a few
-BATCH = 16
+BATCH = 16  # groups whose changes in F are held at once: few passes over the entries, in little memory
 
 
 def refuse_if_too_dense(n: int) -> None:
@@ -38,8 +38,10 @@ def inward(system: System, x: Vector, step: Vector) -> Vector:
     """Turn round each component of `step` that would leave the bounds, if the other side has more room."""
     if system.bounds is None:
         return step
-    below, above = x - system.bounds[0], system.bounds[1] - x
-    ahead, behind = np.where(step > 0, above, below), np.where(step > 0, below, above)
+    lower, upper = system.bounds
+    below, above = x - lower, upper - x
+    ahead = np.where(step > 0, above, below)
+    behind = np.where(step > 0, below, above)
     return np.where((np.abs(step) > ahead) & (behind > ahead), -step, step)
 
 
@@ -53,56 +55,72 @@ class Differences:
     """Difference Jacobians at one evaluation of F for each group of columns. No pattern means dense."""
 
     def __init__(self, system: System, pattern: Matrix | None, groups: Sequence[int] | None = None):
-        self.system, n = system, system.n
+        self.system = system
         if pattern is None:
-            refuse_if_too_dense(n)
+            refuse_if_too_dense(system.n)
             if groups is not None:
                 raise ValueError(
                     "Option groups needs jac_sparsity: in a dense Jacobian all columns share a row."
                 )
-            self.pattern, self.columns = None, list(np.arange(n)[:, None])
+            self.pattern = None
+            self.columns = list(np.arange(system.n)[:, None])
             return
         self.pattern = compact(pattern)
         numbers = greedy_groups(self.pattern) if groups is None else checked_groups(groups, self.pattern)
         self.columns = _members(numbers, numbers.max() + 1)
-        # The changes in F are stacked, BATCH groups at a time, and each entry is picked from its place.
-        group = numbers.astype(np.min_scalar_type(len(self.columns) + BATCH)).take(self.pattern.indices)
-        places = (group % BATCH).astype(np.intp) * n + entry_rows(self.pattern)
-        self._batches: list[tuple[Indices | slice, Indices]] = [(slice(None), places)]
-        if len(self.columns) > BATCH:
-            batches = _members(group // BATCH, math.ceil(len(self.columns) / BATCH))
-            self._batches = [(entries, places[entries]) for entries in batches]
+        self._batches = _batches(self.pattern, numbers, len(self.columns))
 
     def along(self, group: int, h: Vector | float) -> Vector:
         """Return the step that moves one group's unknowns, by h or by their entries of h."""
-        step, columns = np.zeros(self.system.n), self.columns[group]
+        columns = self.columns[group]
+        step = np.zeros(self.system.n)
         step[columns] = h[columns] if isinstance(h, np.ndarray) else h
         return step
 
-    def assemble(self, pairs: Iterable[tuple[Point, Point]]) -> Matrix:
-        """Build the matrix from each group's base point and the point moved along that group."""
+    def assemble(self, pairs: Iterable[tuple[Point, Point]], nominal: float | None = None) -> Matrix:
+        """Build the matrix from each group's base point and the point moved along that group.
+
+        Changes in F are divided by the step as rounded, (x + h) − x, or else by ±`nominal`.
+        """
         n, count = self.system.n, len(self.columns)
         height = count if self.pattern is None else min(count, BATCH)
-        steps, changes = np.empty(n), np.empty((height, n))
+        steps = np.empty(n)
+        changes = np.empty((height, n))
         data = np.empty(0 if self.pattern is None else self.pattern.nnz)
         for group, (base, moved) in enumerate(pairs):
             columns = self.columns[group]
-            steps[columns] = moved.x[columns] - base.x[columns]  # the step as rounded, not as asked for
+            steps[columns] = moved.x[columns] - base.x[columns]
             np.subtract(moved.f, base.f, out=changes[group % height])
-            if self.pattern is not None and (group % BATCH == BATCH - 1 or group == count - 1):
+            ends_a_batch = group % BATCH == BATCH - 1 or group == count - 1
+            if self.pattern is not None and ends_a_batch:
                 entries, places = self._batches[group // BATCH]
                 data[entries] = changes.take(places)
+        if nominal is not None:
+            steps = np.copysign(nominal, steps)
         if self.pattern is None:
             return changes.T / steps
         data /= steps[self.pattern.indices]
         return sp.csr_array((data, self.pattern.indices, self.pattern.indptr), shape=(n, n))
 
+    def pairs(self, point: Point, h: Vector | float) -> Iterator[tuple[Point, Point]]:
+        """Yield, for each group, `point` and its neighbour along that group."""
+        for group in range(len(self.columns)):
+            yield point, probe(self.system, point.x, self.along(group, h))
+
     def matrix(self, point: Point, h: Vector | float | None = None) -> Matrix:
         """Return the forward-difference Jacobian; by default h_j = √ε·max(1, |x_j|)."""
         if h is None:
             h = math.sqrt(self.system.eps) * np.maximum(1.0, np.abs(point.x))
-        groups = range(len(self.columns))
-        return self.assemble((point, probe(self.system, point.x, self.along(g, h))) for g in groups)
+        return self.assemble(self.pairs(point, h))
+
+
+def _batches(pattern: Matrix, numbers: Indices, count: int) -> list[tuple[Indices | slice, Indices]]:
+    """For each BATCH groups, list their entries and the place of each among the stacked changes in F."""
+    group = numbers.astype(np.min_scalar_type(count + BATCH)).take(pattern.indices)
+    places = (group % BATCH).astype(np.intp) * pattern.shape[0] + entry_rows(pattern)
+    if count <= BATCH:
+        return [(slice(None), places)]
+    return [(entries, places[entries]) for entries in _members(group // BATCH, math.ceil(count / BATCH))]
 
 
 def _members(numbers: Indices, count: int) -> list[Indices]:
@@ -121,8 +139,10 @@ def difference_product(system: System, point: Point, increment: float) -> Operat
         h = increment / size
         step = h * v
         allowed = inward(system, point.x, step)
-        if allowed is not step and (turned := allowed != step).any():  # split v, to stay in the bounds
-            ahead, behind = system.at(point.x + allowed * ~turned), system.at(point.x + allowed * turned)
+        if system.bounds is not None and (allowed != step).any():  # split v, to stay in the bounds
+            turned = allowed != step
+            ahead = system.at(point.x + allowed * ~turned)
+            behind = system.at(point.x + allowed * turned)
             return (ahead.f - behind.f) / h
         ahead = system.at(point.x + step)
         if ahead.norm < math.inf:

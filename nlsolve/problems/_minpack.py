@@ -13,9 +13,11 @@ def wood() -> Problem:
 
     def fun(x: Vector) -> Vector:
         a, b, c, d = x
-        p, q = 200 * (b - a**2), 180 * (d - c**2)
-        rows = (p + 20.2 * (b - 1) + 19.8 * (d - 1), q + 20.2 * (d - 1) + 19.8 * (b - 1))
-        return np.array([a - 1 - a * p, rows[0], c - 1 - c * q, rows[1]])
+        p = 200 * (b - a**2)
+        q = 180 * (d - c**2)
+        second = p + 20.2 * (b - 1) + 19.8 * (d - 1)
+        fourth = q + 20.2 * (d - 1) + 19.8 * (b - 1)
+        return np.array([a - 1 - a * p, second, c - 1 - c * q, fourth])
 
     return Problem("Wood", fun, np.array([-3.0, -1, -3, -1]), root=np.ones(4))
 
@@ -27,7 +29,8 @@ def watson(n: int) -> Problem:
     slopes = np.roll(values, 1, axis=1) * np.arange(n)
 
     def fun(x: Vector) -> Vector:
-        y, last = values @ x, x[1] - x[0] ** 2 - 1
+        y = values @ x
+        last = x[1] - x[0] ** 2 - 1
         gradient: Vector = (slopes @ x - y**2 - 1) @ (slopes - 2 * y[:, None] * values)
         gradient[:2] += x[0] * (1 - 2 * last), last
         return gradient
@@ -42,14 +45,18 @@ def chebyquad(n: int) -> Problem:
     return Problem("Chebyquad", lambda x: chebvander(2 * x - 1, n).mean(axis=0)[1:] - integrals, _nodes(n))
 
 
-def brown_almost_linear(n: int) -> Problem:
-    """n − 1 linear equations and one product."""
+def brown_almost_linear(n: int, *, product: bool = True) -> Problem:
+    """n − 1 linear equations and one product. Without `product`, the last is linear like the others."""
     check_size(n)
+
+    def fun(x: Vector) -> Vector:
+        f: Vector = x + x.sum() - (n + 1)
+        if product:
+            f[-1] = x.prod() - 1
+        return f
+
     return Problem(
-        "Brown almost-linear",
-        lambda x: np.append(x[:-1] + x.sum() - (n + 1), x.prod() - 1),
-        np.full(n, 0.5),
-        root=np.ones(n),
+        "Brown almost-linear" if product else "Brown, all linear", fun, np.full(n, 0.5), root=np.ones(n)
     )
 
 
@@ -70,7 +77,9 @@ def discrete_integral_equation(n: int) -> Problem:
 
     def fun(x: Vector) -> Vector:
         cube = (x + t + 1) ** 3
-        left, right = np.cumsum(t * cube), shift(np.cumsum(((1 - t) * cube)[::-1])[::-1], 1)
+        left = np.cumsum(t * cube)  # the sum over j ≤ i
+        from_the_end = np.cumsum(((1 - t) * cube)[::-1])
+        right = shift(from_the_end[::-1], 1)  # the sum over j > i
         return x + ((1 - t) * left + t * right) / (2 * (n + 1))
 
     return Problem("discrete integral equation", fun, t * (t - 1))
@@ -79,7 +88,8 @@ def discrete_integral_equation(n: int) -> Problem:
 def trigonometric(n: int, *, bracketed: bool = False) -> Problem:
     """The trigonometric system. `bracketed` takes every term inside the sum, as NINA's Problem 4.7 does."""
     check_size(n)
-    i, weight = np.arange(1, n + 1), -n if bracketed else 1
+    i = np.arange(1, n + 1)
+    weight = -n if bracketed else 1
     return Problem(
         "trigonometric, bracketed" if bracketed else "trigonometric",
         lambda x: n - np.cos(x).sum() + weight * (i * (1 - np.cos(x)) - np.sin(x)),
