@@ -1,8 +1,9 @@
 """Lukšan and Vlček, "Inexact trust region methods based on preconditioned iterative subalgorithms"."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,12 +12,16 @@ from scipy.sparse.linalg import LinearOperator
 from .._core.options import Options, option
 from .._core.result import Status
 from .._core.run import Run, Stop
+from .._core.system import Point
 from .._core.vectors import Matrix, Operator, Vector, norm
 from .._parts import direct
 from .._parts.cgs import smoothed_cgs
 from .._parts.colouring import entry_rows
-from .._parts.gmres import gmres
+from .._parts.gmres import LinearSolution, gmres
 from .._parts.jacobian import Jacobian
+
+BASIC_RESTART, PRECONDITIONED_RESTART = 30, 10  # m in GMRES(m), from section 4
+SMALLEST_RETREAT = 1e-16  # of Δ₁: a step this short that still leaves F's domain will never be inside it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +36,9 @@ class TrustRegionOptions(Options):
     cgs_signs: Literal["corrected", "printed"] = option("corrected", "two signs in Algorithm 3")
     smoothing: Literal["least-squares", "normal-equations"] = option(
         "least-squares", "how Algorithm 3 finds λ and μ (not in the report)"
+    )
+    shadow: Literal["residual", "gradient"] = option(
+        "residual", "CGS's shadow vector: f as in the report, or Aᵀf as in Lukšan's later code"
     )
     radius: float = option(1.0, "Δ₁", above=0)
     max_radius: float = option(1000.0, "Δ̄ (no value in the report)", above=0)
@@ -52,53 +60,68 @@ class TrustRegionOptions(Options):
             raise ValueError("Option radius must be at most max_radius.")
 
 
-def trust_region(run: Run, options: TrustRegionOptions, schubert: bool) -> None:
-    """Algorithm 1, with a new Jacobian at each point or with Schubert's update."""
-    system, jacobian = run.system, Jacobian(run.system, needs_matrix=True)
-    radius, k, j, inner = options.radius, 1, 0, 0
-    events: list[str] = []
+def trust_region(
+    run: Run, options: TrustRegionOptions, schubert: bool, watch: Callable[["Trial"], object] | None = None
+) -> None:
+    """Algorithm 1, with a new Jacobian at each point or with Schubert's update. `watch` sees every trial."""
+    system = run.system
+    jacobian = Jacobian(system, needs_matrix=True)
+    radius, k, j = options.radius, 1, 0  # Step 1
+    work = _Work()
     while run.continues(math.sqrt(2 * options.objective_tol), options.max_iterations):  # Step 2
         here = run.point
         if k == 1:  # Step 3
-            model = Model(_on_pattern(jacobian.matrix(here), system.pattern), options, system.precondition)
-            events.append("jacobian")
+            A = _on_pattern(jacobian.matrix(here), system.pattern)
+            model = Model(A, options, system.precondition)
+            work.events.append("jacobian")
+
         omega = min(math.sqrt(here.norm), 1 / (run.k + 1), options.omega)  # Step 4
         step = model.step(here.f, radius, omega)
-        inner, events = inner + step.iterations, events + step.events
-        trial = system.at(here.x + step.s)  # Step 5
+        work.add(step)
+
+        there = system.at(here.x + step.s)  # Step 5
         predicted = norm(model.A @ step.s + here.f) - here.norm
-        rho = (trial.norm - here.norm) / predicted if predicted < 0 else -math.inf
-        used = radius
-        if rho >= options.poor_ratio:
-            if rho > options.good_ratio and step.on_boundary:
-                radius = min(options.grow * radius, options.max_radius)
-            k = 0 if schubert else 1  # Step 6
-            if schubert:
-                model = Model(
-                    schubert_update(model.A, step.s, trial.f - here.f), options, system.precondition
-                )
-        elif k == 0 and step.on_boundary and radius < options.restart_tol * here.norm:  # Step 7a
+        rho = (there.norm - here.norm) / predicted if predicted < 0 else -math.inf
+        if watch is not None:
+            watch(Trial(here, model, radius, omega, step, rho))
+
+        poor = not rho >= options.poor_ratio
+        cramped = step.on_boundary and radius < options.restart_tol * here.norm
+        if poor and cramped and k == 0:  # Step 7a: blame the updated matrix, not the radius
             k = 1
-            continue
+        elif rho > 0:  # Steps 6 and 7b
+            run.advance(there, radius=radius, forcing_term=omega, **work.record())
+            radius = next_radius(radius, step, rho, options)
+            k = 0 if schubert and not poor else 1
+            j, work = 0, _Work()
+            if k == 0:
+                A = schubert_update(model.A, step.s, there.f - here.f)
+                model = Model(A, options, system.precondition)
+        elif j < options.max_rejections:  # Step 7c
+            radius = next_radius(radius, step, rho, options)
+            retreating = there.norm == math.inf and radius >= SMALLEST_RETREAT * options.radius
+            if not retreating:  # a step off F's domain does not count against j̄
+                j += 1
+            k += 1
+            work.events.append("rejected")
         else:
-            radius = options.shrink * (norm(step.s) or radius)
-            if rho > 0:  # Step 7b
-                k = 1
-            elif j < options.max_rejections:  # Step 7c; a step off F's domain does not count against j̄
-                j, k = j + (trial.norm < math.inf or radius < 1e-16 * options.radius), k + 1
-                events.append("rejected")
-                continue
-            else:
-                raise Stop(Status.TRUST_REGION_FAILED, f"{j + 1} trial steps in a row did not lower ‖F‖.")
-        record = {"reductions": events.count("rejected"), "events": tuple(events)}
-        run.advance(trial, radius=used, forcing_term=omega, inner_iterations=inner, **record)
-        j, inner, events = 0, 0, []
+            raise Stop(Status.TRUST_REGION_FAILED, f"{j + 1} trial steps in a row did not lower ‖F‖.")
+
+
+def next_radius(radius: float, step: "TrialStep", rho: float, options: TrustRegionOptions) -> float:
+    """Steps 5 and 7a: grow after a very good step that the boundary cut short, shrink after a poor one."""
+    if rho > options.good_ratio and step.on_boundary:
+        return min(options.grow * radius, options.max_radius)
+    if rho >= options.poor_ratio:
+        return radius
+    return options.shrink * (norm(step.s) or radius)
 
 
 def schubert_update(A: Matrix, s: Vector, y: Vector) -> Matrix:
     """Return the matrix nearest to A that has its pattern and meets the secant equation A s = y."""
-    rows, on_pattern = entry_rows(A), s[A.indices]
-    squares = np.bincount(rows, on_pattern**2, minlength=s.size)
+    rows = entry_rows(A)
+    on_pattern = s[A.indices]  # s₍ᵢ₎ for each row i, laid out like A's entries
+    squares = np.bincount(rows, on_pattern**2, minlength=s.size)  # ‖s₍ᵢ₎‖²
     gain = np.divide(y - A @ s, squares, out=np.zeros(s.size), where=squares > 0)
     return sp.csr_array((A.data + gain[rows] * on_pattern, A.indices, A.indptr), shape=A.shape)
 
@@ -117,55 +140,108 @@ class Model:
     """The linear model A s + f, with its preconditioner C: ILU(0), the exact LU, the user's, or none."""
 
     def __init__(self, A: Matrix, options: TrustRegionOptions, precondition: Operator | None = None):
-        self.A, self._options, self.inverse = A, options, precondition
-        solver = options.linear_solver
-        if precondition is not None and solver not in ("cgs", "gmres"):
-            raise ValueError("To use your preconditioner, set the option linear_solver to 'cgs' or 'gmres'.")
-        if solver.endswith("ilu"):
-            from .._parts.ilu import IncompleteLU
-
-            self.inverse = IncompleteLU(A)
-        elif solver in ("direct", "umfpack"):
-            try:
-                self.inverse = direct.superlu(A) if solver == "direct" else direct.umfpack(A)
-            except Stop:  # singular: plain GMRES still finds a step that lowers the model
-                self.inverse = None
+        self.A, self._options = A, options
+        self.inverse = _preconditioner(A, options.linear_solver, precondition)  # v ↦ C⁻¹v
 
     def step(self, f: Vector, radius: float, omega: float) -> TrialStep:
         """Rule 2: take s = −C⁻¹f, cut to the radius, if it is accurate enough. Otherwise use Rule 1."""
         if self.inverse is not None:
             s = -self.inverse(f)
-            if norm(self.A @ s + f) <= omega * norm(f):
-                return TrialStep(s * min(1.0, radius / norm(s)), norm(s) >= radius, events=["rule 2"])
+            accurate = norm(self.A @ s + f) <= omega * norm(f)
+            if accurate:
+                length = norm(s)
+                return TrialStep(s * min(1.0, radius / length), length >= radius, events=["rule 2"])
         return self.follow_path(f, radius, omega)
 
     def follow_path(self, f: Vector, radius: float, omega: float) -> TrialStep:
         """Rule 1: follow the Krylov iterates until they are accurate enough or cross the boundary."""
-        options, inside = self._options, np.zeros_like(f)
+        last_inside = np.zeros_like(f)
 
         def crosses(s: Vector) -> bool:
-            nonlocal inside
+            nonlocal last_inside
             if norm(s) < radius:
-                inside = s
-            return inside is not s
+                last_inside = s
+                return False
+            return True
 
-        tol, limit, C = omega * norm(f), options.max_inner or f.size, self.inverse
-        if options.linear_solver.startswith("cgs"):
-            printed, normal = options.cgs_signs == "printed", options.smoothing == "normal-equations"
-            linear = smoothed_cgs(
-                self.A.dot, -f, tol, limit, C, stop=crosses, printed_signs=printed, normal_equations=normal
+        linear = self._iterate(f, omega * norm(f), stop=crosses)
+        s, events = linear.x, ["rule 1"]
+        if linear.breakdown:  # the report does not treat this
+            events.append("breakdown")
+            if not s.any():
+                s = _cauchy_step(self.A, f)
+        on_boundary = norm(s) >= radius
+        if on_boundary:
+            s = _crossing(last_inside, s, radius)
+        return TrialStep(s, on_boundary, linear.iterations, events)
+
+    def _iterate(self, f: Vector, tol: float, stop: Callable[[Vector], bool]) -> LinearSolution:
+        options = self._options
+        product, limit = self.A.__matmul__, options.max_inner or f.size
+        if options.linear_solver in ("cgs", "cgs-ilu"):
+            return smoothed_cgs(
+                *(product, -f, tol, limit, self.inverse),
+                stop=stop,
+                shadow=self.A.T @ f if options.shadow == "gradient" else None,
+                printed_signs=options.cgs_signs == "printed",
+                normal_equations=options.smoothing == "normal-equations",
             )
-        else:
-            restart = options.restart or (30 if C is None else 10)
-            linear = gmres(self.A.dot, -f, tol, restart, limit, C, stop=crosses)
-        events = ["rule 1", "breakdown"] if linear.breakdown else ["rule 1"]
-        if linear.breakdown and not linear.x.any():  # no progress at all: take the Cauchy step instead
-            g = self.A.T @ f
-            if (curvature := norm(self.A @ g)) > 0:
-                linear.x = -np.square(norm(g) / curvature) * g
-        outside = norm(linear.x) >= radius
-        s = _crossing(inside, linear.x, radius) if outside else linear.x
-        return TrialStep(s, outside, linear.iterations, events)
+        restart = options.restart or (BASIC_RESTART if self.inverse is None else PRECONDITIONED_RESTART)
+        return gmres(product, -f, tol, restart, limit, self.inverse, stop=stop)
+
+
+class Trial(NamedTuple):
+    """One pass through Steps 4 and 5, accepted or not."""
+
+    point: Point
+    model: Model
+    radius: float
+    omega: float
+    step: TrialStep
+    rho: float
+
+
+@dataclass
+class _Work:
+    """What has been spent since the last accepted step."""
+
+    inner_iterations: int = 0
+    events: list[str] = field(default_factory=list)
+
+    def add(self, step: TrialStep) -> None:
+        self.inner_iterations += step.iterations
+        self.events += step.events
+
+    def record(self) -> dict[str, object]:
+        return {
+            "inner_iterations": self.inner_iterations,
+            "reductions": self.events.count("rejected"),
+            "events": tuple(self.events),
+        }
+
+
+def _preconditioner(A: Matrix, solver: str, users: Operator | None) -> Operator | None:
+    if solver in ("cgs", "gmres"):
+        return users
+    if users is not None:
+        raise ValueError("To use your preconditioner, set the option linear_solver to 'cgs' or 'gmres'.")
+    if solver in ("cgs-ilu", "gmres-ilu"):
+        from .._parts.ilu import IncompleteLU
+
+        return IncompleteLU(A)
+    try:
+        return direct.superlu(A) if solver == "direct" else direct.umfpack(A)
+    except Stop:  # singular: plain GMRES still finds a step that lowers the model
+        return None
+
+
+def _cauchy_step(A: Matrix, f: Vector) -> Vector:
+    """Return the multiple of the gradient Aᵀf that makes ‖A s + f‖ least."""
+    gradient: Vector = A.T @ f
+    curvature = norm(A @ gradient)
+    if curvature == 0:
+        return np.zeros_like(f)
+    return -float(np.square(norm(gradient) / curvature)) * gradient
 
 
 def _crossing(inside: Vector, outside: Vector, radius: float) -> Vector:
@@ -174,7 +250,8 @@ def _crossing(inside: Vector, outside: Vector, radius: float) -> Vector:
         return inside
     direction = (outside - inside) / norm(outside - inside)
     along = float(inside @ direction)
-    return inside + (math.sqrt(max(along**2 + radius**2 - norm(inside) ** 2, 0.0)) - along) * direction
+    discriminant = max(along**2 + radius**2 - norm(inside) ** 2, 0.0)
+    return inside + (math.sqrt(discriminant) - along) * direction
 
 
 def _on_pattern(J: Matrix, pattern: Matrix | None) -> Matrix:

@@ -1,0 +1,80 @@
+import csv
+import importlib.util
+import shutil
+import sys
+
+import numba
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.linalg import norm
+
+from nlsolve import problems, solve
+from nlsolve._methods.algorithm896 import line_search_newton
+from nlsolve._parts import ilu
+from nlsolve._parts.cgs import smoothed_cgs
+
+seeds = st.integers(0, 10**6)
+
+
+def test_ilu_works_where_numba_has_nowhere_to_cache(tmp_path, monkeypatch):
+    # A file in place of each folder stops root too, whom permissions would not.
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(blocked))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    spec = importlib.util.spec_from_file_location(ilu.__name__, shutil.copy(ilu.__file__, tmp_path))
+    module = importlib.util.module_from_spec(spec)
+    monkeypatch.setitem(sys.modules, ilu.__name__, module)
+    spec.loader.exec_module(module)
+    assert solve(lambda x: x**2 - 4, [1.0, 3.0], method="tr-newton").x == pytest.approx(2)
+
+
+@given(seeds, st.sampled_from([sp.csr_array, sp.csc_matrix, sp.coo_array, np.array]))
+def test_ilu_solves_an_integer_band_exactly_in_any_format(seed, form):
+    rng = np.random.default_rng(seed)
+    A = np.triu(np.tril(rng.integers(1, 4, (8, 8)), 2), -1) + 20 * np.eye(8, dtype=int)
+    b = rng.integers(-9, 9, 8)
+    assert np.allclose(ilu.IncompleteLU(form(A))(b), np.linalg.solve(A, b))
+
+
+def test_ilu_sums_unsorted_duplicates_and_leaves_its_argument_alone():
+    A = sp.csr_array(([1.0, 2, 2, 3, 1], [1, 0, 0, 1, 0], [0, 3, 5]), shape=(2, 2))
+    assert np.allclose(ilu.IncompleteLU(A)([5, 4]), 1)
+    assert A.indices.tolist() == [1, 0, 0, 1, 0]
+
+
+def test_ilu_refuses_wrong_shapes():
+    with pytest.raises(ValueError, match="square"):
+        ilu.IncompleteLU(np.ones((2, 3)))
+    with pytest.raises(ValueError, match="shape"):
+        ilu.IncompleteLU(np.eye(2))(np.ones(3))
+
+
+@given(seeds)
+def test_cgs_with_any_shadow_vector_solves_a_small_system(seed):
+    rng = np.random.default_rng(seed)
+    A, b = np.eye(6) + 0.1 * rng.standard_normal((6, 6)), rng.standard_normal(6)
+    found = smoothed_cgs(A.dot, b, 1e-9, 30, shadow=A.T @ b)
+    assert norm(found.x - np.linalg.solve(A, b)) < 1e-7
+
+
+@pytest.mark.parametrize(("shadow", "breaks_down"), [("residual", False), ("gradient", True)])
+def test_the_shadow_option_decides_whether_cgs_breaks_down(shadow, breaks_down):
+    A = np.array([[1.0, 1.0], [-1.0, 1.0]])  # (Aᵀf)ᵀAf = 0 for every f, but fᵀAf > 0
+    options = {"linear_solver": "cgs", "shadow": shadow, "max_inner": 1}
+    result = solve(lambda x: A @ x - 1, [0, 0], (), "tr-newton", lambda x: A, options=options)
+    assert ("breakdown" in result.history[1].events) == breaks_down
+
+
+def test_the_problems_give_the_counts_that_algorithm_896_records(checkout):
+    with (checkout / "data/luksan/elsewhere/algorithm-896.csv").open(encoding="utf-8") as file:
+        lines = [line for line in csv.DictReader(file) if line["row"] != "5"]  # singular everywhere
+    assert len(lines) == 14
+    for line in lines:
+        p = problems.luksan(int(line["row"]), 3000)
+        recorded = {name: int(line[name]) for name in ("iterations", "evaluations")}
+        assert line_search_newton(p.fun, p.x0, p.pattern) == recorded | {"failures": 0}, p.name
