@@ -30,7 +30,7 @@ def show_claim(
 ) -> None:
     """Display a claim. If rounding was found to change its outcome, say how often."""
     stored = measurement.observe(Place("claim", text, quantity="outcome"), outcome)
-    evidence_moves = measurement.moves(Place("claim", text, quantity="evidence"), f"{evidence} {also}")
+    evidence_moves = measurement.row_moves(Place("claim", text, quantity="evidence"), f"{evidence} {also}")
     steadiness = _steadiness(stored)
     record = {"claim": text, "outcome": outcome, "evidence": f"{evidence} {steadiness}".strip(), "test": test}
     publish(

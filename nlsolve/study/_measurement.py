@@ -114,16 +114,20 @@ class Measurement:
     def __init__(self, spreads: Mapping[Place, Spread]) -> None:
         self.spreads = spreads
         self.seen: dict[Place, tuple[Any, str]] = {}
+        self._moving_rows = {place[:3] for place, spread in spreads.items() if spread.sensitive}
 
     def observe(self, place: Place, value: Any, like: str = "") -> Spread | None:
         """Note this run's value, and return what was measured there, if anything."""
         self.seen[place] = (value, like)
         return self.spreads.get(place)
 
-    def moves(self, place: Place, value: Any) -> bool:
-        """Note this run's value, and say whether rounding was found to move it."""
-        spread = self.observe(place, value)
-        return spread is not None and spread.sensitive
+    def row_moves(self, place: Place, value: Any) -> bool:
+        """Note this run's value, and say whether rounding was found to move anything in its row.
+
+        Beside a number that moves, others often move too rarely for a few dozen runs to see it.
+        """
+        self.observe(place, value)
+        return place[:3] in self._moving_rows
 
     def of_runs(self, title: str) -> dict[tuple[str, str, str], Spread]:
         """Return the spreads of one named set of runs, by (row, column, quantity)."""

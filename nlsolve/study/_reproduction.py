@@ -133,10 +133,10 @@ class Reproduction:
                 self._report_miss(*entry.miss)
 
     def table(self, title: str, frame: Any) -> None:
-        """Show a table of our own. nbval leaves out the cells that were measured to move."""
+        """Show a table of our own. nbval leaves out the rows that were measured to move."""
 
         def moves(row: str, column: str, value: Any) -> bool:
-            return self._measurement.moves(Place("table", title, row, column), value)
+            return self._measurement.row_moves(Place("table", title, row, column), value)
 
         show_frame(title, frame, moves)
 
