@@ -9,7 +9,6 @@ import scipy.sparse.linalg as sla
 from .._core.options import Options, option
 from .._core.result import Status
 from .._core.run import Run, Stop
-from .._core.system import Point
 from .._core.vectors import Operator, Vector, norm
 from .._parts import forcing, linesearch
 from .._parts.gmres import LinearSolution, gmres
@@ -66,12 +65,14 @@ class BrsolaOptions(_ArmijoOptions):
 
 def nsola(run: Run, options: NsolaOptions) -> None:
     """Newton-Krylov with the Armijo rule."""
-    jacobian, eta = Jacobian(run.system), options.eta_max
+    jacobian = Jacobian(run.system)
+    eta = options.eta_max
     while run.continues(_tolerance(run, options), options.max_iterations):
         here = run.point
         J = jacobian.product(here, options.increment)
-        linear = _krylov(J, -here.f, eta, options, run.system.precondition)
-        step = _armijo(run, options, require_direction(linear.x), Jd=-here.f - linear.residual)
+        linear = _krylov(J, -here.f, eta, options, run.system.precondition)  # ‖F + J d‖ ≤ η‖F‖
+        d = require_direction(linear.x)
+        step = _armijo(run, options, d, Jd=-here.f - linear.residual)
         run.advance(
             step.point,
             step_length=step.length,
@@ -79,24 +80,29 @@ def nsola(run: Run, options: NsolaOptions) -> None:
             inner_iterations=linear.iterations,
             reductions=step.reductions,
         )
-        if options.forcing == "adaptive" and step.point.norm > 0:  # (6.20)
-            proposal = forcing.residual_ratio(step.point.norm / here.norm, options.gamma, 2)
-            eta = min(forcing.not_too_sudden(proposal, eta, options.gamma, 2), options.eta_max)
-            eta = max(eta, 0.5 * (run.tol or 0.0) / step.point.norm)
+        new_norm = step.point.norm
+        if options.forcing == "adaptive" and new_norm > 0:  # (6.20)
+            proposal = forcing.residual_ratio(new_norm / here.norm, options.gamma, alpha=2)
+            eta = forcing.not_too_sudden(proposal, eta, options.gamma, alpha=2)
+            eta = min(eta, options.eta_max)
+            eta = max(eta, 0.5 * (run.tol or 0.0) / new_norm)  # aim at half the tolerance, and no lower
 
 
 def brsola(run: Run, options: BrsolaOptions) -> None:
     """Broyden's method with the Armijo rule, from B₀ = I or the preconditioner's inverse."""
-    system, sign = run.system, 1 if options.signs == "corrected" else -1
+    system = run.system
     if options.check_eta is None and (system.has_jac or system.pattern is not None):
         raise ValueError("Method 'brsola' uses jac and jac_sparsity only with the option check_eta.")
     jacobian = Jacobian(system)
+    sign = 1 if options.signs == "corrected" else -1
     steps: list[Vector] = []
     lengths: list[float] = []
     while run.continues(_tolerance(run, options), options.max_iterations):
-        here, events = run.point, []
+        here = run.point
+        events = []
         if len(steps) == options.restart:
-            steps, lengths, events = [], [], ["restart"]
+            steps, lengths = [], []
+            events.append("restart")
         z = -here.f if system.precondition is None else system.precondition(-here.f)
         d = require_direction(broyden_direction(z, steps, lengths, sign, sign))
         Jd = eta = None
@@ -121,10 +127,15 @@ def broyden_direction(
     z: Vector, steps: list[Vector], lengths: list[float], loop_sign: int = 1, last_sign: int = 1
 ) -> Vector:
     """Turn z = −B₀⁻¹F into −B⁻¹F, from the steps s_j = λ_j d_j alone. A sign of −1 is the book's misprint."""
+    if len(steps) != len(lengths):
+        raise ValueError(f"Each step needs its length: got {len(steps)} steps and {len(lengths)} lengths.")
     if not steps:
         return z
-    for s, following, lam, next_lam in zip(steps, steps[1:], lengths, lengths[1:]):
-        z = z + loop_sign * (s @ z) / (s @ s) * (lam / next_lam * following + (lam - 1) * s)  # (8.8)
+    for j, s in enumerate(steps[:-1]):
+        a = lengths[j] / lengths[j + 1]
+        b = lengths[j] - 1
+        projection = (s @ z) / (s @ s)
+        z = z + loop_sign * projection * (a * steps[j + 1] + b * s)  # (8.8)
     s, lam = steps[-1], lengths[-1]
     projection = (s @ z) / (s @ s)
     d: Vector = (z - last_sign * (1 - lam) * projection * s) / (1 - lam * projection)  # (8.9)
@@ -136,9 +147,10 @@ def _tolerance(run: Run, options: _ArmijoOptions) -> float:
 
 
 def _armijo(run: Run, options: _ArmijoOptions, d: Vector, Jd: Vector | None) -> linesearch.Step:
-    here: Point = run.point
+    """Search along d. The product Jd gives the slope, which only the two-point parabola needs."""
+    here = run.point
     if options.search == "two-point" and Jd is not None:
-        slope = 2 * float((here.f / here.norm) @ (Jd / here.norm))
+        slope = 2 * float((here.f / here.norm) @ (Jd / here.norm))  # φ′(0)
         if not slope < 0:
             raise Stop(Status.LINE_SEARCH_FAILED, "The direction is not one of descent.")
         reduce = linesearch.two_point(here.norm, slope, options.sigma0, options.sigma1)
@@ -160,8 +172,13 @@ def _krylov(J: Operator, b: Vector, eta: float, options: NsolaOptions, M: Operat
     # Precondition on the right, so that η bounds the true residual, and scale b: SciPy's breakdown
     # tests are absolute.
     A = sla.LinearOperator((b.size, b.size), lambda v: J(M(v.ravel())), dtype=float)
-    seen: list[None] = []
     solver = sla.bicgstab if options.krylov == "bicgstab" else sla.tfqmr
-    y, _ = solver(A, b / norm(b), rtol=eta, maxiter=options.max_inner, callback=lambda _: seen.append(None))
+    iterations = 0
+
+    def count(_: Vector) -> None:
+        nonlocal iterations
+        iterations += 1
+
+    y, _ = solver(A, b / norm(b), rtol=eta, maxiter=options.max_inner, callback=count)
     d = M(norm(b) * y)
-    return LinearSolution(d, b - J(d), max(len(seen), 1))
+    return LinearSolution(d, b - J(d), max(iterations, 1))  # BiCGSTAB can end before its first callback

@@ -9,9 +9,17 @@ from .._core.run import Stop
 from .._core.system import Point, System
 from .._core.vectors import Vector
 
-Accept: TypeAlias = Callable[[float, float], bool]  # (step length, ‖F‖ there)
-Rejected: TypeAlias = Sequence[tuple[float, float]]  # such pairs, oldest first
-Reduce: TypeAlias = Callable[[Rejected], float]
+
+class Trial(NamedTuple):
+    """A step length λ that was tried, and ‖F‖ there."""
+
+    length: float
+    norm: float
+
+
+Accept: TypeAlias = Callable[[float, float], bool]  # a test of the two fields of a Trial
+Rejected: TypeAlias = Sequence[Trial]  # oldest first
+Reduce: TypeAlias = Callable[[Rejected], float]  # the next length to try
 
 
 class Step(NamedTuple):
@@ -32,17 +40,19 @@ def backtrack(
     first: Point | None = None,
 ) -> Step:
     """Shorten the step until it is accepted. `first` is the full step, if it has been evaluated."""
-    length, trial = 1.0, first or system.at(x + direction)
-    rejected: list[tuple[float, float]] = []
-    while not (trial.norm < math.inf and accept(length, trial.norm)):
+    length = 1.0
+    trial = first or system.at(x + direction)
+    rejected: list[Trial] = []
+    while True:
+        finite = trial.norm < math.inf
+        if finite and accept(length, trial.norm):
+            return Step(trial, length, reductions=len(rejected))
         if len(rejected) == max_reductions:
-            raise Stop(
-                Status.LINE_SEARCH_FAILED, f"The line search failed after {max_reductions} reductions."
-            )
-        rejected.append((length, trial.norm))
+            reason = f"The line search failed after {max_reductions} reductions."
+            raise Stop(Status.LINE_SEARCH_FAILED, reason)
+        rejected.append(Trial(length, trial.norm))
         length = reduce(rejected)
         trial = system.at(x + length * direction)
-    return Step(trial, length, len(rejected))
 
 
 def sufficient_decrease(size: float, sigma: float, slack: float = 0.0) -> Accept:
@@ -51,7 +61,12 @@ def sufficient_decrease(size: float, sigma: float, slack: float = 0.0) -> Accept
 
 
 class Slack:
-    """The summable sequence ftip(k)/(k + 1)^1.1 of the DNLV and NDNG papers."""
+    """The summable sequence ftip(k)/(k + 1)^1.1 of the DNLV and NDNG papers.
+
+    ftip is the least ‖F‖ among the iterates whose number is a multiple of `period`.
+    """
+
+    DECAY = 1.1  # any power above 1 makes the sum finite
 
     def __init__(self, start: float, period: int) -> None:
         self._ftip, self._period = start, period
@@ -59,15 +74,21 @@ class Slack:
     def __call__(self, k: int, size: float) -> float:
         if k > 0 and k % self._period == 0:
             self._ftip = min(self._ftip, size)
-        return self._ftip / math.pow(k + 1, 1.1)
+        return self._ftip / math.pow(k + 1, self.DECAY)
 
 
 def constant(factor: float) -> Reduce:
     """Multiply the step by `factor`."""
-    return lambda rejected: factor * rejected[-1][0]
+
+    def reduce(rejected: Rejected) -> float:
+        length, _ = rejected[-1]
+        return factor * length
+
+    return reduce
 
 
-# Both parabolas model φ(λ) = ‖F(x + λd)‖²/‖F(x)‖², so φ(0) = 1. Equation numbers are Kelley's.
+# Both parabolas model φ(λ) = ‖F(x + λd)‖²/‖F(x)‖², so φ(0) = 1. `size` is ‖F(x)‖, and the new length
+# is kept between `low` and `high` times the last. Equation numbers are Kelley's.
 
 
 def two_point(size: float, slope: float, low: float, high: float) -> Reduce:
@@ -75,7 +96,7 @@ def two_point(size: float, slope: float, low: float, high: float) -> Reduce:
 
     def reduce(rejected: Rejected) -> float:
         length, trial = rejected[-1]
-        curvature = (_rise(trial, size) / length - slope) / length
+        curvature = (_secant(length, trial, size) - slope) / length
         return _safeguarded(slope, curvature, length, low, high)
 
     return reduce
@@ -85,21 +106,28 @@ def three_point(size: float, low: float, high: float) -> Reduce:
     """Minimise the parabola through φ(0) and the last two rejected steps."""
 
     def reduce(rejected: Rejected) -> float:
-        if len(rejected) < 2:
-            return high * rejected[-1][0]
-        (older, older_trial), (length, trial) = rejected[-2:]
-        secant = _rise(trial, size) / length
-        curvature = (secant - _rise(older_trial, size) / older) / (length - older)
-        return _safeguarded(secant - curvature * length, curvature, length, low, high)
+        length, trial = rejected[-1]
+        if len(rejected) == 1:  # two values do not fix a parabola
+            return high * length
+        older, older_trial = rejected[-2]
+        secant = _secant(length, trial, size)
+        curvature = (secant - _secant(older, older_trial, size)) / (length - older)
+        slope = secant - curvature * length
+        return _safeguarded(slope, curvature, length, low, high)
 
     return reduce
 
 
-def _rise(trial: float, size: float) -> float:
-    return (trial / size) * (trial / size) - 1
+def _secant(length: float, trial: float, size: float) -> float:
+    """(φ(λ) − φ(0))/λ."""
+    ratio = trial / size
+    return (ratio * ratio - 1) / length
 
 
 def _safeguarded(slope: float, curvature: float, length: float, low: float, high: float) -> float:
-    if not 0 < curvature < math.inf:  # the parabola has no minimum, or F was not finite
+    """The minimiser of 1 + slope·λ + curvature·λ², within the safeguard (8.5)."""
+    has_minimum = 0 < curvature < math.inf  # false too if F was not finite
+    if not has_minimum:
         return high * length
-    return min(max(-slope / (2 * curvature), low * length), high * length)  # (8.5)
+    minimiser = -slope / (2 * curvature)
+    return min(max(minimiser, low * length), high * length)
