@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _auto as auto
+from ._auto import AutoOptions, auto
 from ._auto.sparsity import find_pattern, fits
 from ._core.options import Options, check_number, unknown_name
 from ._core.result import Result, Status
@@ -17,7 +17,7 @@ from ._methods import bm, dnlv, kelley, luksan, ndng, nina
 from ._parts.jacobian import Differences, Jacobian
 
 METHODS: dict[str, tuple[Callable[[Run, Any], None], type[Options]]] = {
-    "auto": (auto.auto, auto.AutoOptions),
+    "auto": (auto, AutoOptions),
     "nsola": (kelley.nsola, kelley.NsolaOptions),
     "brsola": (kelley.brsola, kelley.BrsolaOptions),
     "dn": (dnlv.dn, dnlv.DnOptions),

@@ -1,7 +1,7 @@
 """One strategy's attempt: its steps, and the decision that it has found a root or is getting nowhere."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,68 +10,90 @@ from .._core.run import Run, Stop
 from .._core.system import Point
 from .model import Model
 from .root_test import is_root
+from .strategy import Move, Task
 
 POLISH_TO = 1e-9  # sets the effort spent, and never the verdict
 
 
-class Found(Exception):
-    """The run's point is a root."""
+class Limits(NamedTuple):
+    """The run's counts at which an attempt ends."""
+
+    evaluations: float
+    iterations: float
 
 
 class Attempt:
-    """Wraps `Run.advance`, so that a strategy is an endless loop that Found or Stop ends."""
+    """Follows a strategy's moves."""
 
-    def __init__(self, run: Run, model: Model, start: Point, max_evaluations: int, max_iterations: float):
+    def __init__(self, run: Run, model: Model, task: Task, limits: Limits):
         self.run, self.model, self.system = run, model, run.system
-        self._max_evaluations, self._max_iterations = max_evaluations, max_iterations
-        self.patience = 10  # steps without progress
-        run.point = self.best = start
-        model.motion = 1.0
-        self._idle, self._mark, self._least_motion = 0, start.norm, 1e-3
+        self._task, self._limits = task, limits
+        run.point = self.best = task.start
+        model.scale.begin(task.typical)
+        self._idle, self._mark, self._least_motion = 0, task.start.norm, 1e-3
         self._tested = math.inf  # the motion at the last test
         self._smallness = math.sqrt(run.system.eps)
 
-    def advance(self, point: Point, **record: Any) -> None:
-        """Record a step, and end the attempt if there is a reason to."""
-        run, model = self.run, self.model
+    def make(self) -> Stop | None:
+        """Return None with a root in `run.point`, or why there is none. Raise if the whole run is to end."""
+        run = self.run
+        try:
+            for move in self._task.strategy.moves(self.model, self._task.start):
+                if self._advance(move):
+                    return None
+            raise Stop(Status.STALLED, "The strategy has no further move.")
+        except Stop as stop:
+            if stop.status is Status.STOPPED:
+                raise
+            failure = stop.with_traceback(None)  # its frames hold matrices
+        if run.tol is not None and self.system.best.norm <= run.tol:
+            run.point = self.system.best
+            return None
+        if self._ended_at_root():
+            if run.tol is None:
+                return None
+            if run.point.norm <= 10 * self.system.best.norm:
+                raise Stop(
+                    Status.STALLED, "x is a root to working accuracy, but rounding keeps ‖F‖ above tol."
+                )
+        return failure
+
+    def _advance(self, move: Move) -> bool:
+        run, scale, point = self.run, self.model.scale, move.point
         step, size = np.abs(point.x - run.point.x), np.abs(point.x)
-        motion = float((step / np.maximum(size, model.typical)).max())
-        model.motion, model.creeping = motion, motion > 0.2 * model.motion
-        # While ‖F‖ is not small and still falls fast, another step is worth more than a verdict.
+        scale.follow(run.point.x, point.x)
+        motion = scale.motion
         polishing = POLISH_TO < point.norm < 0.5 * run.point.norm and motion > 10 * self.system.eps
-        run.advance(point, **record)
-        self.best = point if point.norm <= self.best.norm or model.motion < self._least_motion else self.best
+        record = move._asdict()
+        del record["inverse"]
+        run.advance(**record)
+        self.best = point if point.norm <= self.best.norm or motion < self._least_motion else self.best
         if run.tol is not None and point.norm <= run.tol:
-            raise Found
-        if (
-            run.tol is None
-            and 0 < model.motion <= min(1e-4, 0.03 * self._tested)
-            and point.norm > 0
-            and not polishing
-        ):
-            self._test(point, step, size)
-        if point.norm == 0 or model.motion == 0:
+            return True
+        settled = 0 < motion <= min(1e-4, 0.03 * self._tested) and point.norm > 0 and not polishing
+        if run.tol is None and settled and self._test(point, step, size):
+            return True
+        if point.norm == 0 or motion == 0:
             raise Stop(Status.STALLED, "The iteration stopped moving.")
         self._idle += 1
-        if point.norm < 0.8 * self._mark:
+        if point.norm < self._task.strategy.progress * self._mark:
             self._idle, self._mark = 0, point.norm
-        if model.motion < 0.5 * self._least_motion and record.get("step_length") == 1:
-            self._idle, self._least_motion = 0, model.motion
-        self.check_limits()
-        hopeless = model.motion <= 1e-12 or point.norm > 1e20 * self._mark
-        if self._idle >= (3 if hopeless else self.patience):
-            raise Stop(Status.STALLED, "‖F‖ stopped falling.")
-
-    def check_limits(self) -> None:
-        """End the attempt if its evaluations, or the run's iterations, are spent."""
-        if self.system.nfev >= self._max_evaluations:
+        if motion < 0.5 * self._least_motion and move.step_length == 1:
+            self._idle, self._least_motion = 0, motion
+        if self.system.nfev >= self._limits.evaluations:
             raise Stop(Status.MAX_EVALUATIONS, "The evaluations allowed were spent.")
-        if self.run.k >= self._max_iterations:
-            raise Stop(Status.MAX_ITERATIONS, f"The limit of {self._max_iterations} iterations was reached.")
+        if run.k >= self._limits.iterations:
+            raise Stop(
+                Status.MAX_ITERATIONS, f"The limit of {self._limits.iterations} iterations was reached."
+            )
+        hopeless = motion <= 1e-12 or point.norm > 1e20 * self._mark
+        if self._idle >= (3 if hopeless else self._task.strategy.patience):
+            raise Stop(Status.STALLED, "‖F‖ stopped falling.")
+        return False
 
-    def ended_at_root(self) -> bool:
+    def _ended_at_root(self) -> bool:
         """After a stall, test the best point, then the same with its negligible unknowns set to zero."""
-        point, typical = self.best, self.model.typical
+        point, typical = self.best, self.model.scale.typical
         if not is_root(self.system, point, typical, stalled=True):
             small = (np.abs(point.x) <= 1e-4 * typical) & (point.x != 0)
             if not small.any():
@@ -82,17 +104,18 @@ class Attempt:
         self.run.point = point
         return True
 
-    def _test(self, point: Point, step: Any, size: Any) -> None:
+    def _test(self, point: Point, step: Any, size: Any) -> bool:
         """Test x once each unknown has either settled or is heading for zero."""
         moving = step > self._smallness * size
-        if (moving & ((size > 1e-4 * self.model.typical) | (step < 0.01 * size))).any():
-            return
-        self._tested = self.model.motion
+        if (moving & ((size > 1e-4 * self.model.scale.typical) | (step < 0.01 * size))).any():
+            return False
+        self._tested = self.model.scale.motion
         if moving.any():
             point = self.system.at(np.where(moving, 0.0, point.x))
         if point.norm <= 10 * self.run.point.norm and is_root(
-            self.system, point, self.model.typical, stalled=False
+            self.system, point, self.model.scale.typical, stalled=False
         ):
             if point is not self.run.point:
                 self.run.advance(point, events=("set to zero",))
-            raise Found
+            return True
+        return False

@@ -1,0 +1,17 @@
+"""The options of `auto`."""
+
+from dataclasses import dataclass
+
+from .._core.options import Options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutoOptions(Options):
+    """Options of `auto`. Without `tol`, success is the test for a root in docs/solve.md."""
+
+    max_evaluations: int | None = option(
+        None, "no new step after so many calls of F; by default 1000 + 400 Jacobians' worth", at_least=1
+    )
+    max_iterations: int | None = option(None, "the limit on steps, over all strategies", at_least=1)
+    restarts: int = option(20, "seeded starts around x₀, tried when all else has failed", at_least=0)
+    find_sparsity: bool = option(True, "look for the pattern of a large system that comes without one")

@@ -1,0 +1,25 @@
+"""The order in which the strategies are tried."""
+
+from collections.abc import Iterator
+
+from .._core.run import Run
+from .fallbacks import BROYDEN, LEVENBERG_MARQUARDT, PSEUDO_TRANSIENT
+from .model import CHEAP, Model
+from .newton import DAMPED_NEWTON, FULL_NEWTON, NEWTON_GMRES, NONMONOTONE_NEWTON
+from .options import AutoOptions
+from .restarts import restarts
+from .strategy import Task
+
+
+def plan(run: Run, model: Model, options: AutoOptions) -> Iterator[Task]:
+    """Yield the next task each time that one has failed."""
+    start = run.system.start
+    yield Task(DAMPED_NEWTON, start)
+    if model.drop_wrong_pattern(run.point):
+        yield Task(DAMPED_NEWTON, start)
+    tolerant = [NONMONOTONE_NEWTON, NEWTON_GMRES]
+    if model.cost > CHEAP:  # the cheaper step first
+        tolerant.reverse()
+    for strategy in (*tolerant, FULL_NEWTON, LEVENBERG_MARQUARDT, BROYDEN, PSEUDO_TRANSIENT):
+        yield Task(strategy, start)
+    yield from restarts(model, options.restarts)
