@@ -1,0 +1,210 @@
+"""For the NINA notebook: the paper's misprinted problems, the reactor's steady branch, and drawings."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.integrate import solve_ivp
+
+from ..._core.result import Result
+from ..._core.vectors import Vector
+from ..._solve import solve
+from ...problems import Problem, Reactor, rosenbrock
+from ...problems._blocks import SQRT5, SQRT10
+from ...problems._problem import in_blocks
+
+FLOOR = 1e-30  # added to f, so that an exact root has a logarithm
+
+
+def literal_rosenbrock(n: int) -> Problem:
+    """Problem 4.1 with the second equation that the paper prints."""
+    return in_blocks(
+        "Rosenbrock, literal",
+        n,
+        (-1.2, 1),
+        lambda a, b: (10 * (b - a * a), 1 - b),
+        lambda a, b: {(0, 0): -20 * a, (0, 1): 10, (1, 1): -1},
+    )
+
+
+def literal_powell(n: int) -> Problem:
+    """Problem 4.6 with the third equation that the paper prints."""
+
+    def equations(a: Vector, b: Vector, c: Vector, d: Vector) -> Sequence[Vector]:
+        return a + 10 * b, SQRT5 * (c - d), (b - d) ** 2, SQRT10 * (a - d) ** 2
+
+    def derivatives(a: Vector, b: Vector, c: Vector, d: Vector) -> dict[tuple[int, int], Any]:
+        p, q = 2 * (b - d), 2 * SQRT10 * (a - d)
+        linear = {(0, 0): 1, (0, 1): 10, (1, 2): SQRT5, (1, 3): -SQRT5}
+        return {**linear, (2, 1): p, (2, 3): -p, (3, 0): q, (3, 3): -q}
+
+    return in_blocks("Powell singular, literal", n, (3, -1, 0, 1), equations, derivatives)
+
+
+class Recorded:
+    """A function that notes f = ‖F‖²/2 at every call, for the figures."""
+
+    def __init__(self, fun: Callable[[Vector], Vector]) -> None:
+        self._fun = fun
+        self._trials: list[float] = []
+
+    def __call__(self, x: Vector) -> Vector:
+        """Return F(x)."""
+        self._trials.append(np.nan)  # stays if F raises, as it does at a pole
+        value = self._fun(x)
+        self._trials[-1] = value.dot(value) / 2
+        return value
+
+    def path(self, result: Result) -> dict[str, Any]:
+        """Return f and n_f at each iterate, the f of all trials, and each step's length and kind."""
+        trials = np.array(self._trials[: result.nfev - result.nfev_diagnosis])
+        calls = np.array([step.nfev for step in result.history])
+        return {
+            "f": trials[calls - 1],  # a step's last evaluation is the accepted one
+            "n_f": calls,
+            "trials": trials,
+            "alpha": [step.step_length for step in result.history[1:]],
+            "steepest": ["gradient step" in step.events for step in result.history[1:]],
+        }
+
+
+def refined(x: Vector) -> Vector:
+    """Interpolate (u, D, k) linearly to the mesh with twice as many intervals."""
+    nodes = x[:-2].reshape(-1, 2)
+    midpoints = (nodes[1:] + nodes[:-1]) / 2
+    return np.append(np.insert(nodes, range(1, len(nodes)), midpoints, axis=0), x[-2:])
+
+
+class Branch(NamedTuple):
+    """Steady states, one a row, with their D and the eigenvalues of their Jacobians."""
+
+    u: Vector
+    D: Vector
+    eigenvalues: Any
+
+
+def steady_branch(reactor: Reactor, points: int = 180) -> Branch:
+    """Follow the steady states from D = 0. They fold in D, so we step in y₀ and solve for D."""
+    n = 2 * reactor.m + 2
+
+    def fun(z: Vector, inlet: float) -> Vector:
+        return np.append(reactor.fun(z[:-1], z[-1]), z[0] - inlet)
+
+    def jac(z: Vector, inlet: float) -> Vector:
+        by_D = reactor.fun(z[:-1], 1) - reactor.fun(z[:-1], 0)  # F is affine in D
+        return np.vstack([np.column_stack([reactor.jac(z[:-1], z[-1]), by_D]), np.eye(n + 1)[0]])
+
+    states = [np.append(np.ones(n), 0.0)]
+    for inlet in np.linspace(0.995, 0.1, points):
+        states.append(solve(fun, states[-1], inlet, "nina", jac, tol=1e-8).x)
+    u, D = np.array(states)[1:, :-1], np.array(states)[1:, -1]
+    return Branch(u, D, np.linalg.eigvals([reactor.jac(*state) for state in zip(u, D)]).astype(complex))
+
+
+def opposite_pairs(branch: Branch) -> list[Vector]:
+    """Return a guess (u, D, k) wherever the sum of two eigenvalues changes sign along the branch."""
+    i, j = np.triu_indices(branch.u.shape[1], 1)
+    first, second = branch.eigenvalues[:, i], branch.eigenvalues[:, j]
+    guesses = []
+    for at in np.flatnonzero(np.diff(np.sign((first + second).prod(axis=1).real))):
+        pair = np.abs(first[at] + second[at]).argmin()
+        k = (first[at, pair] * second[at, pair]).real
+        guesses.append(np.append(branch.u[at], [branch.D[at], k]))
+    return guesses
+
+
+def step_length(
+    phi: Callable[[float], float], slope: float, values: Sequence[float], mm: int, gamma: float
+) -> float:
+    """The reference for the exercise: the first of 1, 1/2, 1/4, … that passes the non-monotone test."""
+    W, alpha = max(values[-mm - 1 :]), 1.0
+    while not phi(alpha) <= W + gamma * alpha * slope:
+        alpha /= 2
+    return alpha
+
+
+def draw_valley(axes: Axes, options: Mapping[str, int]) -> None:
+    """Draw NINA's path over the contours of f for Rosenbrock's system."""
+    problem = rosenbrock()
+    iterates = [problem.x0]
+    result = solve(
+        problem.fun,
+        problem.x0,
+        (),
+        "nina",
+        problem.jac,
+        callback=lambda x, f: iterates.append(x),
+        options=options,
+    )
+    a, b = np.meshgrid(np.linspace(-1.5, 1.5, 70), np.linspace(-4.2, 1.7, 70))
+    height = np.log(100 * (b - a**2) ** 2 + (1 - a) ** 2 + 1)
+    axes.contour(a, b, height, 8, colors="0.85", linestyles="-", linewidths=0.8)
+    axes.plot(*np.transpose(iterates), marker="o")
+    axes.plot(1, 1, "k*", markersize=9)
+    label = f"mm = {options['memory']}, IN = {options['newton_steps']}"
+    axes.set(title=f"{label}: {result.nit} steps, {result.nfev} evaluations", xlabel="x₁", ylabel="x₂")
+
+
+def draw_f(axes: Axes, runs: Mapping[str, Any], against: str, title: str, only: str = "") -> None:
+    """Draw f at the iterates against "n_J" or "n_f". With `only`, draw that run and its rejected trials.
+
+    Each run is what `Recorded.path` returns.
+    """
+    for number, (name, run) in enumerate(runs.items()):
+        if only not in ("", name):
+            continue
+        work = np.arange(len(run["f"])) if against == "n_J" else run["n_f"]
+        style = f"C{number}{'os^'[number % 3]}{['-', '--', '-.'][number % 3]}"
+        axes.plot(work, np.log10(run["f"] + FLOOR), style, markersize=3, label=name)
+        if only:
+            calls = np.arange(1, len(run["trials"]) + 1)
+            rejected = ~np.isin(calls, run["n_f"])
+            heights = np.log10(run["trials"][rejected] + FLOOR)
+            axes.plot(calls[rejected], heights, "x", color="0.55", markersize=3, zorder=1, label="rejected")
+    axes.set(title=title, xlabel="steps" if against == "n_J" else "evaluations", ylabel="log₁₀ f")
+    axes.xaxis.get_major_locator().set_params(integer=True, nbins=7)  # type: ignore[call-arg]
+    if only and np.nanmax(runs[only]["trials"]) > 1e16:  # a few wild trials would flatten the rest
+        axes.set_ylim(np.log10(runs[only]["f"].min() + FLOOR) - 1, 16)
+    axes.legend()
+
+
+def draw_branch(left: Axes, right: Axes, branch: Branch, star: Vector) -> None:
+    """Draw the steady states, and the eigenvalues of those near the Hopf point `star`."""
+    hottest, at_star = branch.u[:, 1::2].max(axis=1), star[1:-2:2].max()
+    stable = branch.eigenvalues.real.max(axis=1) < 0
+    left.plot(branch.D, np.where(stable, hottest, np.nan), label="stable")
+    left.plot(branch.D, np.where(stable, np.nan, hottest), label="unstable")
+    left.plot(star[-2], at_star, "ko", label="H1")
+    left.set(xlabel="D", ylabel="highest temperature", xlim=(0.15, 0.4))
+    left.legend()
+    close = np.abs(hottest - at_star) < 0.008
+    near = branch.eigenvalues[close]
+    dots = right.scatter(near.real, near.imag, c=np.repeat(branch.D[close], near.shape[1]), s=14)
+    right.plot([0, 0], np.sqrt(abs(star[-1])) * np.array([-1, 1]), "ko", mfc="none", markersize=9)
+    right.axvline(0, color="0.6", linewidth=1)
+    right.set(xlim=(-1.5, 1.5), ylim=(-2, 2), xlabel="real part", ylabel="imaginary part")
+    right.figure.colorbar(dots, label="D")
+
+
+def draw_in_time(axes: Axes, reactor: Reactor, near: Vector, D: float) -> float:
+    """Disturb the steady state near `near`, and draw T₁ in time. Return its swing in the last quarter."""
+    steady = solve(reactor.fun, near, D, "nina", reactor.jac, tol=1e-10).x
+    times = np.linspace(0, 60, 601)
+    flow = solve_ivp(
+        lambda t, u: reactor.fun(u, D), (0, 60), steady + 2e-4, "LSODA", times, rtol=1e-8, atol=1e-10
+    )
+    axes.plot(flow.t, flow.y[3])
+    axes.set(title=f"D = {D:.4f}", xlabel="time", ylabel="temperature at node 1")
+    return float(np.ptp(flow.y[3, flow.t > 45]))
+
+
+def draw_surface(left: Axes, right: Axes, D: Vector, k: Vector, heights: Vector) -> None:
+    """Draw log₁₀ f, which has a row for each k, as curves and as a surface."""
+    left.plot(D, heights.T, "C0-", linewidth=0.6)
+    left.set(title="Figure 4.7C", xlabel="D", ylabel="log₁₀ f")
+    right.remove()
+    surface: Any = left.figure.add_subplot(1, 2, 2, projection="3d")
+    surface.plot_surface(*np.meshgrid(D, k), heights, cmap="viridis", rstride=1, cstride=1)
+    surface.set(title="Figure 4.7D", xlabel="D", ylabel="k")
+    surface.locator_params(nbins=3)
