@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from nlsolve._cli import exports
-from nlsolve.study import Reproduction, data_profile, performance_profile, slider, table
+from nlsolve.study import Reproduction, check, data_profile, performance_profile, slider, source, table
 from nlsolve.study._parameters import read_parameter
 from nlsolve.study._published import Printed, read_table
-from nlsolve.study._verdict import verdict
+from nlsolve.study._verdict import in_our_notation, verdict
 
 ARCTAN = pd.DataFrame({("two-point", "nsola"): {"iterations": 7, "evaluations": 21}}).T
 
@@ -118,6 +118,56 @@ def test_other_parameters_get_no_verdicts(displayed):
 def test_a_claims_outcome_is_computed(displayed, tests, outcome):
     Reproduction("kelley").claim("A claim.", tests, "")
     assert displayed[-1][1]["outcome"] == outcome
+
+
+@pytest.mark.parametrize(
+    ("tests", "further", "outcome"),
+    [([1, 1], True, "holds"), ([1, 1], False, "holds in part"), ([1, 0], True, "does not hold")],
+)
+def test_only_the_deciding_test_can_save_a_claim(displayed, tests, further, outcome):
+    Reproduction("kelley").claim("A claim.", tests, "", test="both pass", also={"another": further})
+    assert (displayed[-1][1]["outcome"], displayed[-1][1]["test"]) == (outcome, "both pass")
+
+
+@pytest.mark.parametrize(
+    ("printed", "ours"),
+    [
+        ("0.556D-08", "5.56e-09"),
+        ("0.113D-00", "0.113"),
+        ("0.000D+00", "0"),
+        ("<1e-14", "<1e-14"),
+        ("12", "12"),
+    ],
+)
+def test_a_printed_number_is_shown_in_our_notation(printed, ours):
+    assert in_our_notation(printed) == ours
+
+
+def unwritten(x):
+    raise NotImplementedError
+
+
+@pytest.mark.parametrize(
+    ("mine", "told"),
+    [
+        (lambda x: (x + x, len(x)), "Right"),
+        (unwritten, "Not written"),
+        (lambda x: (x * x, len(x)), "case 2 of 2"),
+        (lambda x: 1 / 0, "ZeroDivisionError"),
+        (lambda x: None, "gave None"),
+        (lambda x: (2 * x[0], len(x)), "case 1 of 2"),
+    ],
+)
+def test_a_student_is_told_whether_their_function_is_right(displayed, mine, told):
+    right = check(mine, lambda x: (2 * x, x.size), [(np.array([2.0, 2.0]),), (np.array([1.0, 3.0]),)])
+    assert right == (told == "Right") and told in displayed[-1][0]["text/plain"]
+
+
+def test_source_takes_a_methods_name(displayed):
+    source("NSOLA")
+    assert "def nsola(" in displayed[-1][0]["text/markdown"]
+    with pytest.raises(ValueError, match="Did you mean 'nsola'"):
+        source("nsol")
 
 
 def test_nbval_sees_a_stable_count_and_not_a_varying_one(displayed, checkout):
