@@ -1,7 +1,7 @@
 """One strategy's attempt: its steps, and the decision that it has found a root or is getting nowhere."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,18 @@ from .._core.result import Status
 from .._core.run import Run, Stop
 from .._core.system import Point
 from .model import Model
-from .root_test import is_root
-from .strategy import Move, Task
+from .root_test import crosses_zero, is_zero_to_rounding
+from .strategy import Move, Strategy, Task
 
-POLISH_TO = 1e-9  # sets the effort spent, and never the verdict
+# These decide when the test for a root is worth its evaluations, and never its verdict.
+POLISH_TO = 1e-9  # above this ‖F‖, another step is worth more than a verdict, so long as it halves ‖F‖
+CLOSE = 1e-4  # the motion below which x may be a root, and the share of its start at which an unknown is zero
+RETEST = 0.03  # after a refusal, the motion must fall by this factor
+STILL = 1e4  # ulps: such a step changes nothing that matters
+
+CONVERGING = 1e-3  # the motion below which shrinking full steps count as progress, whatever ‖F‖ does
+DIVERGED = 1e20  # times the least ‖F‖
+LAST_CHANCES = 3  # moves left to a strategy that is still, or has diverged
 
 
 class Limits(NamedTuple):
@@ -22,100 +30,124 @@ class Limits(NamedTuple):
     iterations: float
 
 
+class Progress:
+    """Keeps an attempt's best point, and counts its moves since the last progress."""
+
+    def __init__(self, strategy: Strategy, start: Point) -> None:
+        self._strategy = strategy
+        self.best = start
+        self._idle = 0
+        self._mark = start.norm
+        self._least_motion = CONVERGING
+
+    def note(self, move: Move, motion: float) -> None:
+        """Take account of a move."""
+        point = move.point
+        if point.norm <= self.best.norm or motion < self._least_motion:
+            self.best = point
+        self._idle += 1
+        if point.norm < self._strategy.progress * self._mark:
+            self._idle, self._mark = 0, point.norm
+        if motion < 0.5 * self._least_motion and move.step_length == 1:
+            self._idle, self._least_motion = 0, motion
+
+    def has_ended(self, point: Point, *, still: bool) -> bool:
+        """Say whether the strategy's patience is used up."""
+        hopeless = still or point.norm > DIVERGED * self._mark
+        return self._idle >= (LAST_CHANCES if hopeless else self._strategy.patience)
+
+
 class Attempt:
     """Follows a strategy's moves."""
 
     def __init__(self, run: Run, model: Model, task: Task, limits: Limits):
-        self.run, self.model, self.system = run, model, run.system
-        self._task, self._limits = task, limits
-        run.point = self.best = task.start
-        model.scale.begin(task.typical)
-        self._idle, self._mark, self._least_motion = 0, task.start.norm, 1e-3
+        self._run, self._model, self._task, self._limits = run, model, task, limits
+        self._progress = Progress(task.strategy, task.start)
         self._tested = math.inf  # the motion at the last test
-        self._smallness = math.sqrt(run.system.eps)
 
     def make(self) -> Stop | None:
         """Return None with a root in `run.point`, or why there is none. Raise if the whole run is to end."""
-        run = self.run
+        run, task = self._run, self._task
+        run.point = task.start
+        self._model.scale.begin(task.typical, task.difference_step)
         try:
-            for move in self._task.strategy.moves(self.model, self._task.start):
-                if self._advance(move):
+            for move in task.strategy.moves(self._model, task.start):
+                if self._reaches_root(move):
                     return None
+                self._check_budget()
             raise Stop(Status.STALLED, "The strategy has no further move.")
         except Stop as stop:
             if stop.status is Status.STOPPED:
                 raise
             failure = stop.with_traceback(None)  # its frames hold matrices
-        if run.tol is not None and self.system.best.norm <= run.tol:
-            run.point = self.system.best
-            return None
-        if self._ended_at_root():
-            if run.tol is None:
-                return None
-            if run.point.norm <= 10 * self.system.best.norm:
-                raise Stop(
-                    Status.STALLED, "x is a root to working accuracy, but rounding keeps ‖F‖ above tol."
-                )
-        return failure
+        return None if self._stalled_at_root() else failure
 
-    def _advance(self, move: Move) -> bool:
-        run, scale, point = self.run, self.model.scale, move.point
-        step, size = np.abs(point.x - run.point.x), np.abs(point.x)
-        scale.follow(run.point.x, point.x)
-        motion = scale.motion
-        polishing = POLISH_TO < point.norm < 0.5 * run.point.norm and motion > 10 * self.system.eps
+    def _reaches_root(self, move: Move) -> bool:
+        run, scale, old = self._run, self._model.scale, self._run.point
+        scale.follow(old, move.point)
+        self._progress.note(move, scale.motion)
         record = move._asdict()
         del record["inverse"]
         run.advance(**record)
-        self.best = point if point.norm <= self.best.norm or motion < self._least_motion else self.best
-        if run.tol is not None and point.norm <= run.tol:
-            return True
-        settled = 0 < motion <= min(1e-4, 0.03 * self._tested) and point.norm > 0 and not polishing
-        if run.tol is None and settled and self._test(point, step, size):
-            return True
-        if point.norm == 0 or motion == 0:
-            raise Stop(Status.STALLED, "The iteration stopped moving.")
-        self._idle += 1
-        if point.norm < self._task.strategy.progress * self._mark:
-            self._idle, self._mark = 0, point.norm
-        if motion < 0.5 * self._least_motion and move.step_length == 1:
-            self._idle, self._least_motion = 0, motion
-        if self.system.nfev >= self._limits.evaluations:
-            raise Stop(Status.MAX_EVALUATIONS, "The evaluations allowed were spent.")
-        if run.k >= self._limits.iterations:
-            raise Stop(
-                Status.MAX_ITERATIONS, f"The limit of {self._limits.iterations} iterations was reached."
-            )
-        hopeless = motion <= 1e-12 or point.norm > 1e20 * self._mark
-        if self._idle >= (3 if hopeless else self._task.strategy.patience):
-            raise Stop(Status.STALLED, "‖F‖ stopped falling.")
-        return False
-
-    def _ended_at_root(self) -> bool:
-        """After a stall, test the best point, then the same with its negligible unknowns set to zero."""
-        point, typical = self.best, self.model.scale.typical
-        if not is_root(self.system, point, typical, stalled=True):
-            small = (np.abs(point.x) <= 1e-4 * typical) & (point.x != 0)
-            if not small.any():
-                return False
-            point = self.system.at(np.where(small, 0.0, point.x))
-            if point.norm == math.inf or not is_root(self.system, point, typical, stalled=False):
-                return False
-        self.run.point = point
-        return True
-
-    def _test(self, point: Point, step: Any, size: Any) -> bool:
-        """Test x once each unknown has either settled or is heading for zero."""
-        moving = step > self._smallness * size
-        if (moving & ((size > 1e-4 * self.model.scale.typical) | (step < 0.01 * size))).any():
+        if run.tol is not None:
+            return move.point.norm <= run.tol
+        falling = move.point.norm < 0.5 * old.norm
+        polishing = falling and move.point.norm > POLISH_TO and scale.motion > 10 * run.system.eps
+        if polishing or not 0 < scale.motion <= CLOSE or move.point.norm == 0:
             return False
-        self._tested = self.model.scale.motion
-        if moving.any():
-            point = self.system.at(np.where(moving, 0.0, point.x))
-        if point.norm <= 10 * self.run.point.norm and is_root(
-            self.system, point, self.model.scale.typical, stalled=False
-        ):
-            if point is not self.run.point:
-                self.run.advance(point, events=("set to zero",))
+        if move.inverse is not None and crosses_zero(run.system, move.point, move.inverse):
             return True
-        return False
+        return scale.motion <= RETEST * self._tested and self._settled_at_root(old, move, falling=falling)
+
+    def _settled_at_root(self, old: Point, move: Move, *, falling: bool) -> bool:
+        """Test x once each unknown has either settled or is heading for zero."""
+        system, scale, point = self._run.system, self._model.scale, move.point
+        step, size = np.abs(point.x - old.x), np.abs(point.x)
+        still = scale.motion <= STILL * system.eps
+        # Where a step is a dear iteration, look as soon as Newton's next could reach rounding.
+        settled = step <= (STILL * system.eps if move.inverse else math.sqrt(system.eps)) * size
+        vanishing = ~settled & (size <= CLOSE * scale.typical) & (step >= 0.01 * size)
+        if not (still or (settled | vanishing).all()):
+            return False
+        self._tested = scale.motion
+        if vanishing.any():
+            zeroed = system.at(np.where(vanishing, 0.0, point.x))
+            if zeroed.norm <= 10 * point.norm and self._passes(zeroed, stalled=False):
+                self._run.advance(zeroed, events=("set to zero",))
+                return True
+        stalled = still and not falling
+        return bool(stalled or not vanishing.any()) and self._passes(point, stalled=stalled)
+
+    def _check_budget(self) -> None:
+        run, scale, limits = self._run, self._model.scale, self._limits
+        if run.point.norm == 0 or scale.motion == 0:
+            raise Stop(Status.STALLED, "The iteration stopped moving.")
+        if run.system.nfev >= limits.evaluations:
+            raise Stop(Status.MAX_EVALUATIONS, "The evaluations allowed were spent.")
+        if run.k >= limits.iterations:
+            raise Stop(Status.MAX_ITERATIONS, f"The limit of {limits.iterations} iterations was reached.")
+        if self._task.strategy.leashed and scale.is_escaping:
+            raise Stop(Status.STALLED, "x was running off towards infinity.")
+        if self._progress.has_ended(run.point, still=scale.motion <= STILL * run.system.eps):
+            raise Stop(Status.STALLED, "‖F‖ stopped falling.")
+
+    def _stalled_at_root(self) -> bool:
+        """Test the best point, and then the same with its negligible unknowns set to zero."""
+        run, system, point = self._run, self._run.system, self._progress.best
+        if run.tol is not None and system.best.norm <= run.tol:
+            run.point = system.best
+            return True
+        if not self._passes(point, stalled=True):
+            negligible = (np.abs(point.x) <= CLOSE * self._model.scale.typical) & (point.x != 0)
+            if not negligible.any():
+                return False
+            point = system.at(np.where(negligible, 0.0, point.x))
+            if point.norm == math.inf or not self._passes(point, stalled=False):
+                return False
+        run.point = point
+        if run.tol is not None and point.norm <= 10 * system.best.norm:
+            raise Stop(Status.STALLED, "x is a root to working accuracy, but rounding keeps ‖F‖ above tol.")
+        return run.tol is None
+
+    def _passes(self, point: Point, *, stalled: bool) -> bool:
+        return is_zero_to_rounding(self._run.system, point, self._model.scale.initial, stalled=stalled)

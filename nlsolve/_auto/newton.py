@@ -26,9 +26,10 @@ TRUNCATED_ETA = 0.05
 CONTRACTION = 0.5  # Deuflhard's bound on the ratio of two corrections
 HORIZON = 1e3  # a shortened step is at most so many times x: a nearly flat F asks for far more
 SHORTEST = 1e-4  # of a step or of x: a search that needs less is crawling
-NEGLIGIBLE = 1e-10  # of x
+NEGLIGIBLE = 1e-2  # of a difference step
 TRUSTED_LENGTH = 0.1  # after a shorter step the Jacobian is not worth updating
 SECANT_GAIN = 0.95  # a secant step must lower ‖F‖ by this factor
+SECANT_LEAST = 1e3  # ulps: a shorter step that fails teaches only rounding
 SECANT_MISSES = 4  # at most; fewer where a new Jacobian is cheap
 
 
@@ -68,7 +69,7 @@ def newton_gmres(model: Model, start: Point) -> Iterator[Move]:
     return _with_slack(model, start, direction)
 
 
-DAMPED_NEWTON = Strategy("damped Newton", damped_newton, patience=10, share=1 / 2)
+DAMPED_NEWTON = Strategy("damped Newton", damped_newton, patience=10, share=1 / 2, leashed=True)
 # The others let ‖F‖ rise, and need time to bring it down again.
 FULL_NEWTON = Strategy("full Newton", full_newton, patience=40)
 NONMONOTONE_NEWTON = Strategy("non-monotone Newton", nonmonotone_newton, patience=60)
@@ -91,7 +92,7 @@ def line_search(model: Model, here: Point, d: Vector, inverse: Secant | None) ->
 
     def reduce(rejected: Rejected) -> float:
         length, _ = rejected[-1]
-        negligible = length * min(reach, 1e100) < NEGLIGIBLE
+        negligible = length * min(reach, 1e100) < NEGLIGIBLE * model.scale.difference_step
         crawling = length * max(1.0, reach) < SHORTEST
         if negligible or crawling:
             raise Stop(Status.LINE_SEARCH_FAILED, "No step along Newton's direction lowers ‖F‖.")
@@ -134,7 +135,7 @@ def _secant_steps(model: Model, inverse: Secant, old: Point, here: Point) -> Gen
         if trial.norm < SECANT_GAIN * here.norm:
             yield Move(trial, length, misses, events=("secant",), inverse=inverse)
             here, misses = trial, max(misses - 1, 0)
-        elif norm(d / size) < 1e-12:
+        elif norm(d / size) < SECANT_LEAST * model.system.eps:
             break
         else:
             misses += 1

@@ -7,6 +7,7 @@ from .fallbacks import BROYDEN, LEVENBERG_MARQUARDT, PSEUDO_TRANSIENT
 from .model import CHEAP, Model
 from .newton import DAMPED_NEWTON, FULL_NEWTON, NEWTON_GMRES, NONMONOTONE_NEWTON
 from .options import AutoOptions
+from .remedies import remedies
 from .restarts import restarts
 from .strategy import Task
 
@@ -17,6 +18,7 @@ def plan(run: Run, model: Model, options: AutoOptions) -> Iterator[Task]:
     yield Task(DAMPED_NEWTON, start)
     if model.drop_wrong_pattern(run.point):
         yield Task(DAMPED_NEWTON, start)
+    yield from remedies(run, model, options.restarts)
     tolerant = [NONMONOTONE_NEWTON, NEWTON_GMRES]
     if model.cost > CHEAP:  # the cheaper step first
         tolerant.reverse()

@@ -6,12 +6,16 @@ import numpy as np
 
 from .._core.system import Point, System
 from .._core.vectors import Mask, Matrix, Vector
-from .._parts.jacobian import Differences
+from .._parts.jacobian import Differences, probe
 
 FADES_BELOW = 1e-4  # the motion below which x's own size takes over from the start's
 LINEAR_RATE = 0.2  # steps that shrink more slowly than this suggest a multiple root
 WIDENING = 1e4  # the factor on a difference step that was lost in rounding
 WIDENINGS = 3
+ESCAPE_STEPS = 6  # so many steps that lower ‖F‖ and do not shrink, far from the start, follow an asymptote
+FAR = 10  # times the typical size
+TRIAL_STEPS = 30.0 ** np.arange(4, -5, -1)  # multiples of the usual difference step
+CLEAR_GAIN = 0.05  # the relative error that another difference step must remove
 
 
 class Scale:
@@ -19,22 +23,62 @@ class Scale:
 
     def __init__(self, system: System) -> None:
         self._system = system
-        self.typical = np.where(system.start.x == 0, 1.0, np.abs(system.start.x))
+        self.initial = np.where(system.start.x == 0, 1.0, np.abs(system.start.x))  # the sizes at x₀
+        self.typical = self.initial  # the sizes at this attempt's start
+        self.difference_step = self._usual_step = math.sqrt(system.eps)  # relative to `size`
         self.motion = 1.0  # the last step, relative to `extent`
+        self._stride = 0.0  # the last step, relative to `typical`
+        self._outward_steps = 0
         self._creeping = False
         self._widened = False
 
-    def begin(self, typical: Vector | None) -> None:
-        """Forget the last attempt's motion."""
-        self.motion = 1.0
-        if typical is not None:
-            self.typical = typical
+    @property
+    def is_escaping(self) -> bool:
+        """Whether x seems to be following an asymptote."""
+        return self._outward_steps >= ESCAPE_STEPS
 
-    def follow(self, old: Vector, new: Vector) -> None:
+    def begin(self, typical: Vector | None, difference_step: float | None) -> None:
+        """Start an attempt, with its own sizes and step if it has them."""
+        self.typical = self.initial if typical is None else typical
+        self.difference_step = difference_step or self._usual_step
+        self.motion = 1.0
+        self._outward_steps = 0
+        self._creeping = False
+
+    def follow(self, old: Point, new: Point) -> None:
         """Take note of a step."""
-        motion = float((np.abs(new - old) / self.extent(new)).max())
+        step = np.abs(new.x - old.x)
+        motion = float((step / self.extent(new.x)).max())
         self._creeping = motion > LINEAR_RATE * self.motion
         self.motion = motion
+        strides = step / self.initial
+        j = strides.argmax()
+        outward = abs(new.x[j]) > max(abs(old.x[j]), FAR * self.initial[j])
+        lured = outward and strides[j] > 0.8 * self._stride and new.norm < 0.8 * old.norm
+        self._outward_steps = self._outward_steps + 1 if lured else 0
+        self._stride = strides[j]
+
+    def better_step(self, point: Point) -> float | None:
+        """Return the difference step at which F's slope is steadiest, if the usual one is clearly worse.
+
+        Noise in F calls for a longer step, and a large offset in x for a shorter one.
+        """
+        system = self._system
+        direction = np.maximum(np.abs(point.x), self.initial) * np.random.default_rng(0).uniform(0.5, 1, system.n)
+        steps = math.sqrt(system.eps) * TRIAL_STEPS
+        slopes = np.array([(probe(system, point.x, h * direction).f - point.f) / h for h in steps])
+        disagreement = np.abs(np.diff(slopes, axis=0)) / (np.abs(slopes[1:]) + np.abs(slopes[:-1]))
+        errors = np.nan_to_num(disagreement, nan=1.0).mean(axis=1)  # of each step and the next shorter one
+        best, usual = errors.argmin(), steps.size // 2
+        if errors[usual - 1 : usual + 1].min() - errors[best] < CLEAR_GAIN / min(system.n, 10):
+            return None
+        return float(math.sqrt(steps[best] * steps[best + 1]))
+
+    def calibrate(self) -> bool:
+        """Adopt a better difference step for the rest of the run, if x₀ shows one. Say whether it did."""
+        step = self.better_step(self._system.start)
+        self._usual_step = step or self._usual_step
+        return step is not None
 
     def extent(self, x: Vector) -> Vector:
         """Return each unknown's size at x or at the start, whichever is larger."""
@@ -47,9 +91,10 @@ class Scale:
 
     def steps(self, x: Vector) -> Vector:
         """Return the steps for a difference Jacobian."""
-        relative = math.sqrt(self._system.eps)
-        if self._creeping:  # near a multiple root a step must be shorter than the distance left
-            relative = min(relative, max(1e-3 * self.motion, 1e3 * self._system.eps))
+        relative = self.difference_step
+        noisy = relative > math.sqrt(self._system.eps)
+        if self._creeping and not noisy:  # near a multiple root a step must be shorter than the distance left
+            relative = min(relative, max(1e-3 * self.motion, 16 * self._system.eps))
         return relative * self.size(x)
 
     def jacobian(self, differences: Differences, point: Point) -> Matrix:
@@ -80,5 +125,6 @@ class Scale:
             if not np.isfinite(wider.sum()):
                 break
             if (still := lost(wider)).sum() < missing.sum():
-                J, missing, self.typical = wider, still, typical
+                J, missing = wider, still
+                self.initial = self.typical = typical
         return J

@@ -30,11 +30,13 @@ class Strategy:
     patience: int  # it is dropped after so many moves in a row without progress
     progress: float = 0.8  # progress is a fall of ‖F‖ by this factor
     share: float = 1 / 3  # of the evaluations that are left
+    leashed: bool = False  # whether it is dropped when x runs off towards infinity
 
 
 class Task(NamedTuple):
-    """A strategy and its start. `typical` replaces the unknowns' typical sizes."""
+    """A strategy and its start."""
 
     strategy: Strategy
     start: Point
-    typical: Vector | None = None
+    typical: Vector | None = None  # the unknowns' sizes, if not those at x₀
+    difference_step: float | None = None  # relative to x, if not the run's

@@ -34,6 +34,25 @@ def _numbers(value: Any, name: str) -> Any:
     return array
 
 
+def _is_mixed_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) and not set(map(type, value)) <= {float, np.float64}
+
+
+def _unmasked(value: Any) -> Any:
+    """A masked entry is undefined, whatever number lies under the mask."""
+    if _is_mixed_list(value):
+        return [_unmasked(entry) for entry in value]
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(value.mask, np.nan, value.data) if np.any(value.mask) else value.data
+    return value
+
+
+def _is_boolean(value: Any) -> bool:
+    if _is_mixed_list(value):
+        return any(map(_is_boolean, value))
+    return isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
+
+
 class System:
     """F, and what the user said about it. A complex system of size n becomes a real one of size 2n."""
 
@@ -140,7 +159,9 @@ class System:
                 raise TypeError("With jac=True, fun must return the pair (F, Jacobian).")
             value, matrix = value
             self._paired = (None, matrix)
-        array = _numbers(value, "F's value")
+        array = _numbers(_unmasked(value), "F's value")
+        if _is_boolean(value):
+            raise TypeError("F returned True or False. Write the equation a == b as the difference a - b.")
         if array.size == self._size:
             return array
         if self.nfev > 1:

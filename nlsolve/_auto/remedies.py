@@ -1,0 +1,204 @@
+"""What to try when damped Newton has failed for a reason that can be named."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from .._core.result import Status
+from .._core.run import Run, Stop
+from .._core.system import Point
+from .._core.vectors import Matrix, Operator, Vector, norm
+from .model import Model
+from .newton import DAMPED_NEWTON, REDUCTIONS
+from .restarts import seeded_starts
+from .strategy import Move, Strategy, Task
+
+SMALL = 200  # unknowns, up to which an SVD costs about as much as a difference Jacobian
+RANK_TOLERANCE = 1e-6  # a smaller singular value may be the error of the differences
+NEARLY = 1e-3  # an unknown or a residual that has shrunk by this factor may be heading for zero
+HALVINGS = 12  # of a least-norm step; Levenberg-Marquardt is the better choice after that
+FIRST_LENGTH = 0.1  # of a cautious step
+DECADES = 3 * math.log(10)  # the longest geometric step
+NEARBY_STARTS = 3  # one near x₀ and two towards the origin
+
+
+def remedies(run: Run, model: Model, restarts: int) -> Iterator[Task]:
+    """Look at how damped Newton ended, at `run.point`, and yield the tasks that address it."""
+    system, scale, start = run.system, model.scale, run.system.start
+    if not system.has_jac and scale.calibrate():
+        yield Task(DAMPED_NEWTON, start)
+    end, escaped = run.point, scale.is_escaping
+    if system.n <= SMALL:
+        if not escaped and end.norm < NEARLY * start.norm:
+            yield from _finish(run, model, end)
+        if system.bounds is not None:
+            yield from geometric(model)
+        if _is_rank_deficient(model):
+            yield Task(LEAST_NORM, start)
+            yield from _hold_at_zero(run, model)
+        if escaped:
+            yield Task(CAUTIOUS_NEWTON, start)
+            yield from seeded_starts(model, min(restarts, NEARBY_STARTS))
+    if escaped:  # the root may really be far away
+        yield Task(UNLEASHED, end)
+
+
+def geometric(model: Model) -> Iterator[Task]:
+    """Yield a task that keeps each unknown on its side of a bound, or else of zero."""
+    system = model.system
+    x = system.start.x
+    wall = _walls(model)
+    if system.n <= SMALL and np.isfinite(wall).any():
+        inside = np.where(x == wall, x + NEARLY * _inward_sign(model) * model.scale.initial, x)
+        start = system.start if (inside == x).all() else system.at(inside)
+        if start.norm < math.inf:
+            yield Task(GEOMETRIC_NEWTON, start, np.where(wall == 0, 1e-100, 1.0) * model.scale.initial)
+
+
+def _finish(run: Run, model: Model, point: Point) -> Iterator[Task]:
+    """Polish a near miss, and then the same with its vanishing unknowns held at zero."""
+    if not run.system.has_jac and (step := model.scale.better_step(point)):
+        yield Task(DAMPED_NEWTON, point, difference_step=step)
+    yield Task(LEAST_NORM, point)
+    yield from _hold_at_zero(run, model)
+
+
+def _hold_at_zero(run: Run, model: Model) -> Iterator[Task]:
+    x = run.point.x
+    vanishing = np.abs(x) < NEARLY * model.scale.initial
+    if vanishing.any() and (zeroed := run.system.at(np.where(vanishing, 0.0, x))).norm < math.inf:
+        yield Task(HELD_AT_ZERO, zeroed)
+
+
+def least_norm(model: Model, here: Point) -> Iterator[Move]:
+    """Gauss-Newton steps of least length, which pass over redundant rows and free unknowns."""
+    while True:
+        move = _least_norm_move(model, here, model.scale.extent(here.x))
+        here = move.point
+        yield move
+
+
+def held_at_zero(model: Model, here: Point) -> Iterator[Move]:
+    """The same in units of |x|, so that an unknown at zero stays there."""
+    while True:
+        move = _least_norm_move(model, here, np.abs(here.x))
+        here = move.point
+        yield move
+
+
+def cautious_newton(model: Model, here: Point) -> Iterator[Move]:
+    """Steps so short that F stays nearly linear along them, and so never jumps a pole."""
+    length = FIRST_LENGTH
+    while True:
+        units = model.scale.extent(here.x)
+        inverse = _pseudo_inverse(_dense(model.jacobian(here)), units, model.system.eps)
+        d = -inverse(here.f)
+        for rejected in range(REDUCTIONS):  # noqa: B007
+            trial = model.system.at(here.x + length * d)
+            bend = norm((inverse(trial.f) + (1 - length) * d) / units) / (length * norm(d / units) or 1.0)
+            if bend < 0.5:
+                break
+            length /= 3
+        else:
+            raise Stop(Status.LINE_SEARCH_FAILED, "F is not linear along any step.")
+        here = trial
+        yield Move(here, length, rejected, inverse=inverse)
+        length = min(2 * length, 1.0)
+
+
+def geometric_newton(model: Model, here: Point) -> Iterator[Move]:
+    """Newton's method in the logarithm of each unknown's distance from its wall, for many decades."""
+    wall = _walls(model)
+    walled = np.isfinite(wall)
+    while True:
+        distance = np.where(walled, here.x - wall, model.scale.extent(here.x))
+        inverse = _pseudo_inverse(_dense(model.jacobian(here)), np.abs(distance), model.system.eps)
+        d = np.nan_to_num(-inverse(here.f) / distance)
+        length = min(1.0, DECADES / (np.abs(d).max() or 1.0))
+        for rejected in range(HALVINGS):  # noqa: B007
+            trial = model.system.at(here.x + distance * np.where(walled, np.expm1(length * d), length * d))
+            if norm(np.nan_to_num(inverse(trial.f) / distance, nan=np.inf)) < 2 * norm(d):
+                break
+            length /= 2
+        else:
+            raise Stop(Status.LINE_SEARCH_FAILED, "No geometric step brings x closer.")
+        here = trial
+        yield Move(here, length, rejected, inverse=inverse)
+
+
+LEAST_NORM = Strategy("least-norm Newton", least_norm, patience=6)
+HELD_AT_ZERO = Strategy("least-norm Newton", held_at_zero, patience=3)
+# These two do not watch ‖F‖, which may stand still for many good steps.
+CAUTIOUS_NEWTON = Strategy("cautious Newton", cautious_newton, patience=50, leashed=True)
+GEOMETRIC_NEWTON = Strategy("geometric Newton", geometric_newton, patience=50)
+UNLEASHED = dataclasses.replace(DAMPED_NEWTON, leashed=False, share=1 / 3)
+
+
+def _least_norm_move(model: Model, here: Point, units: Vector) -> Move:
+    J = _dense(model.jacobian(here))
+    for tolerance in (RANK_TOLERANCE, model.system.eps):
+        inverse = _pseudo_inverse(J, units, tolerance)
+        d = -inverse(here.f)
+        weights = 1 / _row_sizes(J, units)
+        if norm(weights * (here.f + J @ d)) < 0.9 * norm(weights * here.f):
+            break
+    # The next correction measures progress whatever the units of F, and ignores what no step can remove.
+    measure = np.divide(1, units, out=np.zeros_like(units), where=units > 0)
+    for rejected in range(HALVINGS):
+        length = 0.5**rejected
+        trial = model.system.at(here.x + length * d)
+        if norm(measure * inverse(trial.f)) < (1 - length / 4) * norm(measure * d):
+            return Move(trial, length, rejected)
+    raise Stop(Status.LINE_SEARCH_FAILED, "No least-norm step brings x closer.")
+
+
+def _pseudo_inverse(J: Matrix, units: Vector, tolerance: float) -> Operator:
+    """Return f ↦ J⁺f, with x in these units and the rows brought to one size."""
+    rows = _row_sizes(J, units)
+    scaled = J * units / rows[:, None]
+    if not np.isfinite(scaled).all():
+        raise Stop(Status.NON_FINITE, "The Jacobian is not finite.")
+    matrix = np.linalg.pinv(scaled, tolerance)
+    return lambda f: units * (matrix @ (f / rows))
+
+
+def _row_sizes(J: Matrix, units: Vector) -> Vector:
+    sizes = np.abs(J) @ units
+    return np.where(sizes > 0, sizes, np.inf)
+
+
+def _is_rank_deficient(model: Model) -> bool:
+    """Say whether J is singular at the start or at the best point."""
+    for point in (model.system.start, model.system.best):
+        try:
+            J, units = _dense(model.jacobian(point)), model.scale.extent(point.x)
+        except Stop:
+            continue
+        scaled = np.nan_to_num(J * units / _row_sizes(J, units)[:, None])
+        if np.linalg.matrix_rank(scaled, RANK_TOLERANCE) < point.x.size:
+            return True
+    return False
+
+
+def _dense(J: Matrix) -> Matrix:
+    if isinstance(J, LinearOperator):
+        return np.column_stack([J @ column for column in np.eye(J.shape[0])])
+    return J.toarray() if sp.issparse(J) else J
+
+
+def _walls(model: Model) -> Vector:
+    """Return each unknown's finite bound, the lower one first. With no bounds, zero is a positive start's."""
+    system = model.system
+    if system.bounds is None:
+        return np.where(system.start.x > 0, 0.0, -np.inf)
+    lower, upper = system.bounds
+    return np.where(np.isfinite(lower), lower, upper)
+
+
+def _inward_sign(model: Model) -> Vector | float:
+    bounds = model.system.bounds
+    return 1.0 if bounds is None else np.where(np.isfinite(bounds[0]), 1.0, -1.0)
