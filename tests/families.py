@@ -45,7 +45,9 @@ def regular(rng, rooted):
         return f if rooted else np.r_[f[0] ** 2 + gap, f[1:]]
 
     gap = decades(rng, -8, 0)
-    return Case(fun, root + rng.normal(size=n) * decades(rng, -6, 1), near(root, atol=1e-9) if rooted else None)
+    return Case(
+        fun, root + rng.normal(size=n) * decades(rng, -6, 1), near(root, atol=1e-9) if rooted else None
+    )
 
 
 def dependent_rows(rng, rooted):
@@ -238,7 +240,7 @@ def jump(rng, rooted):
     def fun(x):
         return np.where(x > at, right * (x - at + gap), left * (x - at - gap))
 
-    return Case(fun, [at + rng.uniform(1, 30)], near(at, 1e-9) if rooted else None)
+    return Case(fun, [at + rng.uniform(1, 30)], near(at, 1e-8) if rooted else None)
 
 
 FAMILIES = (

@@ -9,7 +9,7 @@ from .._core.result import Status
 from .._core.run import Run, Stop
 from .._core.system import Point
 from .model import Model
-from .root_test import crosses_zero, is_zero_to_rounding
+from .root_test import ACCURACY, crosses_zero, is_zero_to_rounding
 from .strategy import Move, Strategy, Task
 
 # These decide when the test for a root is worth its evaluations, and never its verdict.
@@ -105,7 +105,7 @@ class Attempt:
         step, size = np.abs(point.x - old.x), np.abs(point.x)
         still = scale.motion <= STILL * system.eps
         # Where a step is a dear iteration, look as soon as Newton's next could reach rounding.
-        settled = step <= (STILL * system.eps if move.inverse else math.sqrt(system.eps)) * size
+        settled = step <= (0.1 * ACCURACY if move.inverse else math.sqrt(system.eps)) * size
         vanishing = ~settled & (size <= CLOSE * scale.typical) & (step >= 0.01 * size)
         if not (still or (settled | vanishing).all()):
             return False

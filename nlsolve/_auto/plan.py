@@ -7,7 +7,7 @@ from .fallbacks import BROYDEN, LEVENBERG_MARQUARDT, PSEUDO_TRANSIENT
 from .model import CHEAP, Model
 from .newton import DAMPED_NEWTON, FULL_NEWTON, NEWTON_GMRES, NONMONOTONE_NEWTON
 from .options import AutoOptions
-from .remedies import remedies
+from .remedies import late_remedies, opening, remedies
 from .restarts import restarts
 from .strategy import Task
 
@@ -15,6 +15,7 @@ from .strategy import Task
 def plan(run: Run, model: Model, options: AutoOptions) -> Iterator[Task]:
     """Yield the next task each time that one has failed."""
     start = run.system.start
+    yield from opening(run, model)
     yield Task(DAMPED_NEWTON, start)
     if model.drop_wrong_pattern(run.point):
         yield Task(DAMPED_NEWTON, start)
@@ -24,4 +25,5 @@ def plan(run: Run, model: Model, options: AutoOptions) -> Iterator[Task]:
         tolerant.reverse()
     for strategy in (*tolerant, FULL_NEWTON, LEVENBERG_MARQUARDT, BROYDEN, PSEUDO_TRANSIENT):
         yield Task(strategy, start)
+    yield from late_remedies(run, model)
     yield from restarts(model, options.restarts)

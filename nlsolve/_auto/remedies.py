@@ -1,5 +1,6 @@
 """What to try when damped Newton has failed for a reason that can be named."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Iterator
@@ -12,18 +13,27 @@ from .._core.result import Status
 from .._core.run import Run, Stop
 from .._core.system import Point
 from .._core.vectors import Matrix, Operator, Vector, norm
+from .._parts.jacobian import Differences
 from .model import Model
-from .newton import DAMPED_NEWTON, REDUCTIONS
+from .newton import DAMPED_NEWTON, FIRST_ETA, HORIZON, REDUCTIONS
 from .restarts import seeded_starts
 from .strategy import Move, Strategy, Task
 
 SMALL = 200  # unknowns, up to which an SVD costs about as much as a difference Jacobian
+TINY = 50  # unknowns, up to which a further Jacobian or SVD costs too little to matter
 RANK_TOLERANCE = 1e-6  # a smaller singular value may be the error of the differences
 NEARLY = 1e-3  # an unknown or a residual that has shrunk by this factor may be heading for zero
 HALVINGS = 12  # of a least-norm step; Levenberg-Marquardt is the better choice after that
 FIRST_LENGTH = 0.1  # of a cautious step
 DECADES = 3 * math.log(10)  # the longest geometric step
 NEARBY_STARTS = 3  # one near x₀ and two towards the origin
+
+
+def opening(run: Run, model: Model) -> Iterator[Task]:
+    """Begin with least-norm steps if J(x₀) is singular, where Newton's would throw x far away."""
+    if _newton_is_lost(model):
+        yield Task(LEAST_NORM, run.system.start)
+        yield from _hold_at_zero(run, model)
 
 
 def remedies(run: Run, model: Model, restarts: int) -> Iterator[Task]:
@@ -36,18 +46,31 @@ def remedies(run: Run, model: Model, restarts: int) -> Iterator[Task]:
         if not escaped and end.norm < NEARLY * start.norm:
             yield from _finish(run, model, end)
         if system.bounds is not None:
-            yield from geometric(model)
-        if _is_rank_deficient(model):
+            yield from _geometric(model)
+        if not _newton_is_lost(model) and any(_is_rank_deficient(model, at) for at in (system.best, start)):
             yield Task(LEAST_NORM, start)
             yield from _hold_at_zero(run, model)
         if escaped:
-            yield Task(CAUTIOUS_NEWTON, start)
+            yield _cautious(start)
             yield from seeded_starts(model, min(restarts, NEARBY_STARTS))
     if escaped:  # the root may really be far away
         yield Task(UNLEASHED, end)
 
 
-def geometric(model: Model) -> Iterator[Task]:
+def late_remedies(run: Run, model: Model) -> Iterator[Task]:
+    """Yield the tasks for a pole or for many decades, of which damped Newton may show no sign."""
+    if run.system.n <= TINY:
+        yield _cautious(run.system.start)
+        if run.system.bounds is None:
+            yield from _geometric(model)
+
+
+def _cautious(start: Point) -> Task:
+    """The sizes are x₀'s own: those that `Scale` widened to see F's slope may reach across a pole."""
+    return Task(CAUTIOUS_NEWTON, start, np.where(start.x == 0, 1.0, np.abs(start.x)))
+
+
+def _geometric(model: Model) -> Iterator[Task]:
     """Yield a task that keeps each unknown on its side of a bound, or else of zero."""
     system = model.system
     x = system.start.x
@@ -61,9 +84,10 @@ def geometric(model: Model) -> Iterator[Task]:
 
 def _finish(run: Run, model: Model, point: Point) -> Iterator[Task]:
     """Polish a near miss, and then the same with its vanishing unknowns held at zero."""
-    if not run.system.has_jac and (step := model.scale.better_step(point)):
+    step = None if run.system.has_jac else model.scale.better_step(point)
+    if step is not None:
         yield Task(DAMPED_NEWTON, point, difference_step=step)
-    yield Task(LEAST_NORM, point)
+    yield Task(LEAST_NORM, run.point if step else point, difference_step=step)
     yield from _hold_at_zero(run, model)
 
 
@@ -92,10 +116,13 @@ def held_at_zero(model: Model, here: Point) -> Iterator[Move]:
 
 def cautious_newton(model: Model, here: Point) -> Iterator[Move]:
     """Steps so short that F stays nearly linear along them, and so never jumps a pole."""
-    length = FIRST_LENGTH
+    system, length, reach = model.system, FIRST_LENGTH, FIRST_LENGTH
     while True:
         units = model.scale.extent(here.x)
-        inverse = _pseudo_inverse(_dense(model.jacobian(here)), units, model.system.eps)
+        # Near a pole, the last step is the only guide to how long a difference may be.
+        steps = max(1e-2 * reach, 16 * system.eps) * units
+        J = model.jacobian(here) if system.has_jac else Differences(system, None).matrix(here, steps)
+        inverse = _pseudo_inverse(_dense(J), units, system.eps)
         d = -inverse(here.f)
         for rejected in range(REDUCTIONS):  # noqa: B007
             trial = model.system.at(here.x + length * d)
@@ -105,9 +132,10 @@ def cautious_newton(model: Model, here: Point) -> Iterator[Move]:
             length /= 3
         else:
             raise Stop(Status.LINE_SEARCH_FAILED, "F is not linear along any step.")
+        reach = min(float(np.abs((trial.x - here.x) / units).max()), FIRST_LENGTH)
         here = trial
         yield Move(here, length, rejected, inverse=inverse)
-        length = min(2 * length, 1.0)
+        length = min(4 * length, 1.0)
 
 
 def geometric_newton(model: Model, here: Point) -> Iterator[Move]:
@@ -133,7 +161,7 @@ def geometric_newton(model: Model, here: Point) -> Iterator[Move]:
 LEAST_NORM = Strategy("least-norm Newton", least_norm, patience=6)
 HELD_AT_ZERO = Strategy("least-norm Newton", held_at_zero, patience=3)
 # These two do not watch ‖F‖, which may stand still for many good steps.
-CAUTIOUS_NEWTON = Strategy("cautious Newton", cautious_newton, patience=50, leashed=True)
+CAUTIOUS_NEWTON = Strategy("cautious Newton", cautious_newton, patience=80, leashed=True)
 GEOMETRIC_NEWTON = Strategy("geometric Newton", geometric_newton, patience=50)
 UNLEASHED = dataclasses.replace(DAMPED_NEWTON, leashed=False, share=1 / 3)
 
@@ -171,17 +199,26 @@ def _row_sizes(J: Matrix, units: Vector) -> Vector:
     return np.where(sizes > 0, sizes, np.inf)
 
 
-def _is_rank_deficient(model: Model) -> bool:
-    """Say whether J is singular at the start or at the best point."""
-    for point in (model.system.start, model.system.best):
-        try:
-            J, units = _dense(model.jacobian(point)), model.scale.extent(point.x)
-        except Stop:
-            continue
-        scaled = np.nan_to_num(J * units / _row_sizes(J, units)[:, None])
-        if np.linalg.matrix_rank(scaled, RANK_TOLERANCE) < point.x.size:
-            return True
-    return False
+def _newton_is_lost(model: Model) -> bool:
+    """Say whether a small J(x₀) is singular, so that Newton's step does not exist or is enormous."""
+    start = model.system.start
+    if model.system.n > TINY:
+        return False
+    with contextlib.suppress(Stop):
+        d = model.solve(model.jacobian(start), start.f, FIRST_ETA).d
+        if (np.abs(d) <= HORIZON * model.scale.initial).all():
+            return False
+    return _is_rank_deficient(model, start)
+
+
+def _is_rank_deficient(model: Model, point: Point) -> bool:
+    try:
+        J = _dense(model.jacobian(point))
+    except Stop:
+        return False
+    units = model.scale.extent(point.x)
+    scaled = np.nan_to_num(J * units / _row_sizes(J, units)[:, None])
+    return bool(np.linalg.svd(scaled, compute_uv=False)[-1] < RANK_TOLERANCE)
 
 
 def _dense(J: Matrix) -> Matrix:

@@ -7,7 +7,7 @@
 import numpy as np
 
 from .._core.system import Point, System
-from .._core.vectors import Mask, Operator, Vector, norm
+from .._core.vectors import Mask, Operator, Vector
 from .._parts.jacobian import inward
 
 ACCURACY = 1e-9  # the largest relative correction at which F's crossing is looked for
@@ -15,9 +15,10 @@ OVERSHOOT = 1e3  # it is looked for so many corrections away, where rounding can
 ULPS = 64  # how far x may be moved in the name of rounding
 DIRECTIONS = 8  # a row's terms cancel along one random direction in ten, and there may be a million rows
 DEPTH = 1e-3  # what is left of a row must be this far below the row's values further off
-DISTANCES = (1e-2, 1e-5, 0.3, 1e-8, 0.1, 1e-3)  # "further off", relative to x; the likeliest first
+DISTANCES = (1e-2, 1e-6, 0.3, 1e-4, 1e-8)  # "further off", relative to x: the likeliest first, the least last
 SPACINGS = (1e-12, 1e-10, 1e-8, 1e-6, 1e-4)  # at which noise is looked for, relative to x
 TABLE = 6  # points on each side of x: three third differences, enough to see them alternate
+NOISES = 4  # how many times the measured noise a row may be
 COARSER = 1e2  # rounding that has grown by this factor since the start must have bought something,
 BOUGHT = 1e3  # namely a fall of F by this factor,
 COARSEST = 1e7  # and nothing excuses this factor
@@ -25,23 +26,18 @@ MANY = 100  # unknowns, from which linear algebra spreads the largest unknown's 
 
 
 def crosses_zero(system: System, point: Point, inverse: Operator) -> bool:
-    """Say whether Newton's correction is tiny, F is linear along it, and each row changes sign on the way."""
+    """Say whether Newton's correction is tiny, and each row changes sign along it."""
     d = -inverse(point.f)
-    # The distance travelled is the scale of an unknown with a large offset.
-    size = np.minimum(np.abs(point.x), np.abs(point.x - system.start.x))
-    if not (np.abs(d) <= ACCURACY * size).all():
+    if not (np.abs(d) <= ACCURACY * _own_size(system, point.x)).all():
         return False
-    ahead = system.at(point.x + OVERSHOOT * d)
-    size = np.where(size > 0, size, np.inf)
-    error = inverse(ahead.f) / (OVERSHOOT - 1) - d
-    if not norm(error / size) < 0.5 * norm(d / size):
-        return False
-
-    def crossed(other: Point) -> Mask:
-        return (other.f * np.sign(point.f) < -10 * np.abs(point.f)) | ((point.f == 0) & (other.f != 0))
-
-    rows = crossed(ahead)
-    return bool(rows.all() or (rows | crossed(system.at(point.x - OVERSHOOT * d))).all())
+    crossed = np.zeros(system.n, dtype=bool)
+    for side in (1, -1):
+        f = system.at(point.x + side * OVERSHOOT * d).f
+        # It must also grow, as it does not across a pole or a jump.
+        crossed |= (f * np.sign(point.f) < -10 * np.abs(point.f)) | ((point.f == 0) & (np.abs(f) > 0))
+        if crossed.all():
+            return True
+    return False
 
 
 def is_zero_to_rounding(system: System, point: Point, typical: Vector, *, stalled: bool) -> bool:
@@ -52,22 +48,36 @@ def is_zero_to_rounding(system: System, point: Point, typical: Vector, *, stalle
     around, residual = _Neighbourhood(system, point), np.abs(point.f)
     size = np.abs(point.x)
     extent = np.maximum(size, typical)
-    rounding = around.rounding(size, residual)
+    rounding = around.rounding(size, residual) if residual.any() or _is_far(point, typical) else residual
     if stalled and system.n > MANY:
         rounding = np.fmax(rounding, around.rounding(np.minimum(extent, size.max()), residual - rounding))
     explained = residual <= rounding
+    if not explained.all():
+        explained |= around.touches_zero()
     if not (stalled or explained.all()):
         return False
-    if not around.is_a_valley(extent, np.maximum(residual, rounding / ULPS)):
+    if not around.is_a_valley(typical, np.maximum(residual, rounding / ULPS)):
         return False
     if not (explained.all() or around.is_noise(size, ~explained)):
         return False
-    return not _has_run_off(system, point, typical, rounding)
+    return not has_run_off(system, point, typical, rounding)
 
 
-def _has_run_off(system: System, point: Point, typical: Vector, rounding: Vector) -> bool:
+def _own_size(system: System, x: Vector) -> Vector:
+    """Return |x|, or the distance travelled if that is less, as it is for an unknown with a large offset."""
+    size, travelled = np.abs(x), np.abs(x - system.start.x)
+    # An unknown may have started at its answer, so the others' travel counts too.
+    share = np.divide(travelled, size, out=np.ones(x.size), where=size > travelled)
+    return size * np.maximum(share, 1e-2 * share.max())
+
+
+def _is_far(point: Point, typical: Vector) -> bool:
+    return bool((np.abs(point.x) > COARSER * typical).any())
+
+
+def has_run_off(system: System, point: Point, typical: Vector, rounding: Vector) -> bool:
     """Say whether x owes its verdict to rounding that is far coarser than at the start."""
-    if (np.abs(point.x) <= COARSER * typical).all():
+    if not _is_far(point, typical):
         return False
     first = np.abs(system.start.f)
     at_start = _Neighbourhood(system, system.start).rounding(typical, rounding / COARSER)
@@ -98,14 +108,15 @@ class _Neighbourhood:
                 break
         return change
 
-    def is_a_valley(self, extent: Vector, level: Vector) -> bool:
+    def is_a_valley(self, typical: Vector, level: Vector) -> bool:
         """Say whether each row rises far above `level` on both sides, or is an identity.
 
         That rules out a pole, and a function that only tends to zero.
         """
         system, point = self._system, self._point
+        extent = np.maximum(np.abs(point.x), typical)
         onward = np.where(point.x >= system.start.x, 1.0, -1.0)  # where such a function falls further
-        rise, highest = np.zeros(system.n), np.abs(system.start.f)
+        rise, highest = np.zeros(system.n), np.zeros(system.n)
         least = np.full(system.n, np.inf)
         for distance in DISTANCES:
             step = onward * np.abs(self._step(distance * extent))
@@ -113,31 +124,47 @@ class _Neighbourhood:
             rise, highest = np.fmax(rise, np.fmin(*sides)), np.fmax(highest, np.fmax(*sides))
             least = np.fmin(least, np.where(sides > 0, sides, np.inf).min(axis=0))
             # Where nothing is left of a row, its least value nearby tells growth from flicker.
-            risen = np.where(level > 0, level < DEPTH * rise, 3 * least < rise)
+            risen = np.where(level > 0, level, least) < DEPTH * rise
             settled = risen | ((point.f == 0) & (system.start.f == 0))
             if settled.all():
                 return True
-        flicker = np.zeros(system.n)
-        for _ in range(2):
-            table = self._table(SPACINGS[0] * extent)
-            flicker = np.fmax(flicker, np.abs(table - point.f).max(axis=(0, 1)))
-        is_identity = DEPTH * highest <= flicker
-        is_kink = (point.f == 0) & (np.finfo(float).tiny < flicker) & (flicker < DEPTH**2 * highest)  # max(x, 0)
-        return bool((settled | is_identity | is_kink).all())
+        rises_at_once = (np.fmax(*sides) > np.finfo(float).tiny) & (np.fmax(*sides) < DEPTH * highest)
+        settled |= (point.f == 0) & rises_at_once  # a kink, such as max(x, 0)
+        return bool(settled.all()) or self._are_identities(typical, ~settled, highest)
+
+    def touches_zero(self) -> Mask:
+        """Mark the rows that have a multiple root within ACCURACY of x: they rise steeply on both sides."""
+        f = self._point.f
+        step = self._step(10 * ACCURACY * _own_size(self._system, self._point.x))
+        rise = np.minimum(np.sign(f) * self._at(step), np.sign(f) * self._at(-step))
+        return np.abs(f) < DEPTH**2 * rise
+
+    def _are_identities(self, typical: Vector, rows: Mask, highest: Vector) -> bool:
+        """Say whether these rows show nothing but rounding, here and at the start."""
+        system, flicker = self._system, np.zeros(typical.size)
+        highest = np.fmax(highest, np.abs(system.start.f))
+        for around in (self, _Neighbourhood(system, system.start)):
+            table = around._table(ULPS * system.eps * np.maximum(np.abs(around._point.x), typical))
+            flicker = np.fmax(flicker, np.abs(table - around._point.f).max(axis=(0, 1)))
+            if (highest <= ULPS * flicker)[rows].all():
+                return True
+            if (np.abs(self._point.f) > ULPS * flicker)[rows & (flicker > 0)].any():
+                break
+        return False
 
     def is_noise(self, size: Vector, rows: Mask) -> bool:
         """Say whether these rows are within F's noise, measured by Moré and Wild's difference tables."""
         f = self._point.f
-        noise = np.zeros(f.size)
+        noise = np.zeros((2, f.size))  # on each side, since a jump or a kink shows on one only
         reaches_zero = np.zeros(f.size, dtype=bool)
         for spacing in SPACINGS:
             table = self._table(spacing * size)
             third = np.diff(table, 3, axis=1)
             alternates = (third.max(axis=1) > 0) & (third.min(axis=1) < 0)  # as a smooth bend's do not
-            noise = np.fmax(noise, (alternates * np.abs(third).max(axis=1)).min(axis=0))
+            noise = np.fmax(noise, alternates * np.abs(third).max(axis=1))
             # A wiggle that stays clear of zero is no root, but a row that moves in jumps may just miss it.
             reaches_zero |= (table * np.sign(f) <= 0).any(axis=(0, 1)) | (table == f).any(axis=(0, 1))
-            if (reaches_zero & (np.abs(f) <= noise))[rows].all():
+            if (reaches_zero & (np.abs(f) <= NOISES * noise.min(axis=0)))[rows].all():
                 return True
         return False
 

@@ -12,6 +12,7 @@ FADES_BELOW = 1e-4  # the motion below which x's own size takes over from the st
 LINEAR_RATE = 0.2  # steps that shrink more slowly than this suggest a multiple root
 WIDENING = 1e4  # the factor on a difference step that was lost in rounding
 WIDENINGS = 3
+KEEP_UP_TO = 400  # unknowns, for keeping J(x₀)
 ESCAPE_STEPS = 6  # so many steps that lower ‖F‖ and do not shrink, far from the start, follow an asymptote
 FAR = 10  # times the typical size
 TRIAL_STEPS = 30.0 ** np.arange(4, -5, -1)  # multiples of the usual difference step
@@ -31,6 +32,7 @@ class Scale:
         self._outward_steps = 0
         self._creeping = False
         self._widened = False
+        self._first: Matrix | None = None  # a small J(x₀), which every strategy asks for
 
     @property
     def is_escaping(self) -> bool:
@@ -64,7 +66,9 @@ class Scale:
         Noise in F calls for a longer step, and a large offset in x for a shorter one.
         """
         system = self._system
-        direction = np.maximum(np.abs(point.x), self.initial) * np.random.default_rng(0).uniform(0.5, 1, system.n)
+        direction = np.maximum(np.abs(point.x), self.initial) * np.random.default_rng(0).uniform(
+            0.5, 1, system.n
+        )
         steps = math.sqrt(system.eps) * TRIAL_STEPS
         slopes = np.array([(probe(system, point.x, h * direction).f - point.f) / h for h in steps])
         disagreement = np.abs(np.diff(slopes, axis=0)) / (np.abs(slopes[1:]) + np.abs(slopes[:-1]))
@@ -77,7 +81,8 @@ class Scale:
     def calibrate(self) -> bool:
         """Adopt a better difference step for the rest of the run, if x₀ shows one. Say whether it did."""
         step = self.better_step(self._system.start)
-        self._usual_step = step or self._usual_step
+        if step is not None:
+            self._usual_step, self._first = step, None
         return step is not None
 
     def extent(self, x: Vector) -> Vector:
@@ -99,10 +104,16 @@ class Scale:
 
     def jacobian(self, differences: Differences, point: Point) -> Matrix:
         """Return the difference Jacobian. The first one also corrects the typical sizes."""
-        J = differences.matrix(point, self.steps(point.x))
-        if point is self._system.start and not self._widened:
+        if point is not self._system.start or self.typical is not self.initial:
+            return differences.matrix(point, self.steps(point.x))
+        if self._first is not None:
+            return self._first.copy()
+        J = differences.matrix(point, self._usual_step * self.size(point.x))
+        if not self._widened:
             self._widened = True
-            return self._widen(differences, point, J)
+            J = self._widen(differences, point, J)
+        if isinstance(J, np.ndarray) and point.x.size <= KEEP_UP_TO:
+            self._first = J.copy()
         return J
 
     def _widen(self, differences: Differences, point: Point, J: Matrix) -> Matrix:
