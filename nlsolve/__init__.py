@@ -11,10 +11,11 @@ from ._methods.kelley import BrsolaOptions, NsolaOptions
 from ._methods.luksan import TrustRegionOptions
 from ._methods.ndng import NdngOptions, NgnlsOptions
 from ._methods.nina import NinaOptions
+from ._scipy import fsolve, root
 from ._solve import find_sparsity, solve
 
 __all__ = [
     "AutoOptions", "BmOptions", "BrsolaOptions", "DnOptions", "DnlvOptions", "Iteration", "NdngOptions",
     "NgnlsOptions", "NinaOptions", "NsolaOptions", "Result", "Status", "TrustRegionOptions", "find_sparsity",
-    "solve",
+    "fsolve", "root", "solve",
 ]  # fmt: skip

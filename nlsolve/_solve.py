@@ -132,7 +132,8 @@ def _method_name(method: object) -> str:
     name = method.lower()
     if name in SCIPY_COUNTERPARTS:
         raise ValueError(
-            f"{method!r} is SciPy's method. Its counterpart here is {SCIPY_COUNTERPARTS[name]!r}."
+            f"{method!r} is SciPy's method. Its counterpart here is {SCIPY_COUNTERPARTS[name]!r}. "
+            "nlsolve.root takes SciPy's own names."
         )
     if name not in METHODS:
         raise unknown_name("method", method, METHODS)
@@ -142,7 +143,7 @@ def _method_name(method: object) -> str:
 def _result(run: Run, method: str, stop: Stop | None) -> Result:
     system, point, spent = run.system, run.point, run.system.nfev
     if stop is not None and stop.status is not Status.STOPPED:
-        point = system.best
+        point = stop.point or system.best
     if stop is None or (run.tol is not None and point.norm <= run.tol):
         rule = "passed the test for a root" if run.tol is None else f"has ‖F‖ ≤ {run.tol:.3g}"
         status, message = Status.CONVERGED, f"Converged: x {rule}."

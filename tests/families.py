@@ -218,7 +218,8 @@ def asymptote(rng, rooted):
     """Rachford and Rice's equation, which decays beyond its poles; or a function that only decays."""
     if not rooted:
         tails = (
-            lambda x: np.exp(-x), lambda x: 1 / (1 + x**2), lambda x: np.tanh(x) - 1, lambda x: np.exp(-(x**2)),
+            lambda x: np.exp(-x), lambda x: 1 / (1 + x**2), lambda x: np.tanh(x) - 1,
+            lambda x: np.exp(-(x**2)),
             lambda x: np.hypot(x, 1) - x, lambda x: np.arctan(x) - np.pi / 2, lambda x: x / (1 + abs(x)) - 1,
         )  # fmt: skip
         return Case(tails[rng.integers(len(tails))], [rng.uniform(0.2, 5)], None)

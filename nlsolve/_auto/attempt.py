@@ -9,7 +9,7 @@ from .._core.result import Status
 from .._core.run import Run, Stop
 from .._core.system import Point
 from .model import Model
-from .root_test import ACCURACY, crosses_zero, is_zero_to_rounding
+from .root_test import ACCURACY, crosses_zero, has_run_off, is_zero_to_rounding
 from .strategy import Move, Strategy, Task
 
 # These decide when the test for a root is worth its evaluations, and never its verdict.
@@ -24,10 +24,11 @@ LAST_CHANCES = 3  # moves left to a strategy that is still, or has diverged
 
 
 class Limits(NamedTuple):
-    """The run's counts at which an attempt ends."""
+    """The run's counts at which an attempt ends, and the relative error in x that is good enough."""
 
     evaluations: float
     iterations: float
+    accuracy: float
 
 
 class Progress:
@@ -80,7 +81,7 @@ class Attempt:
             if stop.status is Status.STOPPED:
                 raise
             failure = stop.with_traceback(None)  # its frames hold matrices
-        return None if self._stalled_at_root() else failure
+        return None if self._stalled_at_root(failure) else failure
 
     def _reaches_root(self, move: Move) -> bool:
         run, scale, old = self._run, self._model.scale, self._run.point
@@ -90,12 +91,14 @@ class Attempt:
         del record["inverse"]
         run.advance(**record)
         if run.tol is not None:
-            return move.point.norm <= run.tol
+            return self._meets_tol(move.point)
         falling = move.point.norm < 0.5 * old.norm
+        accuracy = self._limits.accuracy
         polishing = falling and move.point.norm > POLISH_TO and scale.motion > 10 * run.system.eps
-        if polishing or not 0 < scale.motion <= CLOSE or move.point.norm == 0:
+        close = 0 < scale.motion <= max(CLOSE, math.sqrt(accuracy))
+        if (polishing and accuracy <= ACCURACY) or not close or move.point.norm == 0:
             return False
-        if move.inverse is not None and crosses_zero(run.system, move.point, move.inverse):
+        if move.inverse is not None and crosses_zero(run.system, move.point, move.inverse, accuracy):
             return True
         return scale.motion <= RETEST * self._tested and self._settled_at_root(old, move, falling=falling)
 
@@ -131,12 +134,15 @@ class Attempt:
         if self._progress.has_ended(run.point, still=scale.motion <= STILL * run.system.eps):
             raise Stop(Status.STALLED, "‖F‖ stopped falling.")
 
-    def _stalled_at_root(self) -> bool:
+    def _stalled_at_root(self, failure: Stop) -> bool:
         """Test the best point, and then the same with its negligible unknowns set to zero."""
         run, system, point = self._run, self._run.system, self._progress.best
-        if run.tol is not None and system.best.norm <= run.tol:
+        if self._meets_tol(system.best):
             run.point = system.best
             return True
+        cut_short = failure.status in (Status.MAX_EVALUATIONS, Status.MAX_ITERATIONS)
+        if cut_short and self._model.scale.motion > CLOSE:
+            return False
         if not self._passes(point, stalled=True):
             negligible = (np.abs(point.x) <= CLOSE * self._model.scale.typical) & (point.x != 0)
             if not negligible.any():
@@ -148,6 +154,11 @@ class Attempt:
         if run.tol is not None and point.norm <= 10 * system.best.norm:
             raise Stop(Status.STALLED, "x is a root to working accuracy, but rounding keeps ‖F‖ above tol.")
         return run.tol is None
+
+    def _meets_tol(self, point: Point) -> bool:
+        run, typical = self._run, self._model.scale.initial
+        within = run.tol is not None and point.norm <= run.tol
+        return within and not has_run_off(run.system, point, typical, run.tol or 0.0)
 
     def _passes(self, point: Point, *, stalled: bool) -> bool:
         return is_zero_to_rounding(self._run.system, point, self._model.scale.initial, stalled=stalled)

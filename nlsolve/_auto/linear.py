@@ -38,10 +38,13 @@ class Secant:
             z += u * v.dot(z)
         return z
 
-    def update(self, old: Point, new: Point, size: Vector) -> bool:
-        """Map the change in F to the step, by the least change in units of `size`. Say if that worked."""
+    def update(self, old: Point, new: Point, size: Vector, normal: Vector | None = None) -> bool:
+        """Map the change in F to the step, by the least change in units of `size`. Say if that worked.
+
+        In those units, directions at right angles to `normal` (by default the step) keep their images.
+        """
         s = new.x - old.x
-        z, v = self(new.f) - self(old.f), s / size / size
+        z, v = self(new.f) - self(old.f), (s / size if normal is None else normal) / size
         pivot = v.dot(z)
         if not 1e-8 * v.dot(s) < abs(pivot) < math.inf:
             return False

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
@@ -30,6 +31,8 @@ NEGLIGIBLE = 1e-2  # of a difference step
 TRUSTED_LENGTH = 0.1  # after a shorter step the Jacobian is not worth updating
 SECANT_GAIN = 0.95  # a secant step must lower ‖F‖ by this factor
 SECANT_LEAST = 1e3  # ulps: a shorter step that fails teaches only rounding
+KEPT_SECANTS = 2  # earlier secant equations that an update preserves; older ones are out of date
+NEW_SHARE = 0.1  # of a step, which must be new for that: less would make the update ill-conditioned
 SECANT_MISSES = 4  # at most; fewer where a new Jacobian is cheap
 
 
@@ -122,13 +125,35 @@ def _contracts(model: Model, inverse: Secant, here: Point, d: Vector, trial: Poi
     return trial.norm < math.inf and norm(inverse(trial.f) / size) < CONTRACTION * norm(d / size)
 
 
+def _new_part(step: Vector, earlier: deque[Vector], size: Vector) -> Vector:
+    """Return the part of the step at right angles to the latest ones: Gay and Schnabel's projected update."""
+    part = step / size
+    least = NEW_SHARE * norm(part)
+    basis: list[Vector] = []
+    for known in reversed(earlier):
+        q = known / size
+        for other in basis:
+            q -= other.dot(q) * other
+        q /= norm(q)
+        rest = part - q.dot(part) * q
+        if not least < norm(rest) < math.inf:
+            break
+        part = rest
+        basis.append(q)
+    return part
+
+
 def _secant_steps(model: Model, inverse: Secant, old: Point, here: Point) -> Generator[Move, None, Point]:
     """Take Broyden steps, at one evaluation each, until a new Jacobian is the better buy."""
     trial, misses = here, 0
+    steps: deque[Vector] = deque(maxlen=min(KEPT_SECANTS, model.system.n - 1))
     while misses <= min(model.cost // 4, SECANT_MISSES) and len(inverse.updates) < inverse.capacity:
         size = model.scale.size(here.x)
-        if trial.norm == math.inf or not inverse.update(old, trial, size):
+        if trial.norm == math.inf or not inverse.update(
+            old, trial, size, _new_part(trial.x - old.x, steps, size)
+        ):
             break
+        steps.append(trial.x - old.x)
         length = 0.5**misses
         d = -length * inverse(here.f)
         old, trial = here, model.system.at(here.x + d)

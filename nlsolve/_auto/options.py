@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .._core.options import Options, option
+from .root_test import ACCURACY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,3 +16,9 @@ class AutoOptions(Options):
     max_iterations: int | None = option(None, "the limit on steps, over all strategies", at_least=1)
     restarts: int = option(20, "seeded starts around x₀, tried when all else has failed", at_least=0)
     find_sparsity: bool = option(True, "look for the pattern of a large system that comes without one")
+    accuracy: float = option(
+        ACCURACY,
+        "without tol, the relative error in x at which to stop short of rounding",
+        at_least=0,
+        at_most=0.01,
+    )

@@ -6,14 +6,13 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
 from .._core.result import Status
 from .._core.run import Run, Stop
 from .._core.system import Point
-from .._core.vectors import Matrix, Operator, Vector, norm
+from .._core.vectors import Vector, norm
 from .._parts.jacobian import Differences
+from .dense import RANK_TOLERANCE, as_array, is_singular, pseudo_inverse, row_sizes
 from .model import Model
 from .newton import DAMPED_NEWTON, FIRST_ETA, HORIZON, REDUCTIONS
 from .restarts import seeded_starts
@@ -21,7 +20,6 @@ from .strategy import Move, Strategy, Task
 
 SMALL = 200  # unknowns, up to which an SVD costs about as much as a difference Jacobian
 TINY = 50  # unknowns, up to which a further Jacobian or SVD costs too little to matter
-RANK_TOLERANCE = 1e-6  # a smaller singular value may be the error of the differences
 NEARLY = 1e-3  # an unknown or a residual that has shrunk by this factor may be heading for zero
 HALVINGS = 12  # of a least-norm step; Levenberg-Marquardt is the better choice after that
 FIRST_LENGTH = 0.1  # of a cautious step
@@ -122,7 +120,7 @@ def cautious_newton(model: Model, here: Point) -> Iterator[Move]:
         # Near a pole, the last step is the only guide to how long a difference may be.
         steps = max(1e-2 * reach, 16 * system.eps) * units
         J = model.jacobian(here) if system.has_jac else Differences(system, None).matrix(here, steps)
-        inverse = _pseudo_inverse(_dense(J), units, system.eps)
+        inverse = pseudo_inverse(as_array(J), units, system.eps)
         d = -inverse(here.f)
         for rejected in range(REDUCTIONS):  # noqa: B007
             trial = model.system.at(here.x + length * d)
@@ -144,7 +142,7 @@ def geometric_newton(model: Model, here: Point) -> Iterator[Move]:
     walled = np.isfinite(wall)
     while True:
         distance = np.where(walled, here.x - wall, model.scale.extent(here.x))
-        inverse = _pseudo_inverse(_dense(model.jacobian(here)), np.abs(distance), model.system.eps)
+        inverse = pseudo_inverse(as_array(model.jacobian(here)), np.abs(distance), model.system.eps)
         d = np.nan_to_num(-inverse(here.f) / distance)
         length = min(1.0, DECADES / (np.abs(d).max() or 1.0))
         for rejected in range(HALVINGS):  # noqa: B007
@@ -161,17 +159,17 @@ def geometric_newton(model: Model, here: Point) -> Iterator[Move]:
 LEAST_NORM = Strategy("least-norm Newton", least_norm, patience=6)
 HELD_AT_ZERO = Strategy("least-norm Newton", held_at_zero, patience=3)
 # These two do not watch ‖F‖, which may stand still for many good steps.
-CAUTIOUS_NEWTON = Strategy("cautious Newton", cautious_newton, patience=80, leashed=True)
+CAUTIOUS_NEWTON = Strategy("cautious Newton", cautious_newton, patience=120, leashed=True)
 GEOMETRIC_NEWTON = Strategy("geometric Newton", geometric_newton, patience=50)
 UNLEASHED = dataclasses.replace(DAMPED_NEWTON, leashed=False, share=1 / 3)
 
 
 def _least_norm_move(model: Model, here: Point, units: Vector) -> Move:
-    J = _dense(model.jacobian(here))
+    J = as_array(model.jacobian(here))
     for tolerance in (RANK_TOLERANCE, model.system.eps):
-        inverse = _pseudo_inverse(J, units, tolerance)
+        inverse = pseudo_inverse(J, units, tolerance)
         d = -inverse(here.f)
-        weights = 1 / _row_sizes(J, units)
+        weights = 1 / row_sizes(J, units)
         if norm(weights * (here.f + J @ d)) < 0.9 * norm(weights * here.f):
             break
     # The next correction measures progress whatever the units of F, and ignores what no step can remove.
@@ -182,21 +180,6 @@ def _least_norm_move(model: Model, here: Point, units: Vector) -> Move:
         if norm(measure * inverse(trial.f)) < (1 - length / 4) * norm(measure * d):
             return Move(trial, length, rejected)
     raise Stop(Status.LINE_SEARCH_FAILED, "No least-norm step brings x closer.")
-
-
-def _pseudo_inverse(J: Matrix, units: Vector, tolerance: float) -> Operator:
-    """Return f ↦ J⁺f, with x in these units and the rows brought to one size."""
-    rows = _row_sizes(J, units)
-    scaled = J * units / rows[:, None]
-    if not np.isfinite(scaled).all():
-        raise Stop(Status.NON_FINITE, "The Jacobian is not finite.")
-    matrix = np.linalg.pinv(scaled, tolerance)
-    return lambda f: units * (matrix @ (f / rows))
-
-
-def _row_sizes(J: Matrix, units: Vector) -> Vector:
-    sizes = np.abs(J) @ units
-    return np.where(sizes > 0, sizes, np.inf)
 
 
 def _newton_is_lost(model: Model) -> bool:
@@ -213,18 +196,9 @@ def _newton_is_lost(model: Model) -> bool:
 
 def _is_rank_deficient(model: Model, point: Point) -> bool:
     try:
-        J = _dense(model.jacobian(point))
+        return is_singular(as_array(model.jacobian(point)), model.scale.extent(point.x))
     except Stop:
         return False
-    units = model.scale.extent(point.x)
-    scaled = np.nan_to_num(J * units / _row_sizes(J, units)[:, None])
-    return bool(np.linalg.svd(scaled, compute_uv=False)[-1] < RANK_TOLERANCE)
-
-
-def _dense(J: Matrix) -> Matrix:
-    if isinstance(J, LinearOperator):
-        return np.column_stack([J @ column for column in np.eye(J.shape[0])])
-    return J.toarray() if sp.issparse(J) else J
 
 
 def _walls(model: Model) -> Vector:

@@ -4,14 +4,18 @@
 `is_zero_to_rounding` is for a point that no step improves: rounding or noise must explain what is left.
 """
 
+import math
+
 import numpy as np
 
 from .._core.system import Point, System
-from .._core.vectors import Mask, Operator, Vector
-from .._parts.jacobian import inward
+from .._core.vectors import Mask, Operator, Vector, norm
+from .._parts.jacobian import Differences, inward
+from .dense import is_singular
 
-ACCURACY = 1e-9  # the largest relative correction at which F's crossing is looked for
+ACCURACY = 1e-9  # by default, the largest relative correction at which F's crossing is looked for
 OVERSHOOT = 1e3  # it is looked for so many corrections away, where rounding cannot mimic it
+LINEAR_WITHIN = 1e-3  # but, at a loose accuracy, not much further than this share of x
 ULPS = 64  # how far x may be moved in the name of rounding
 DIRECTIONS = 8  # a row's terms cancel along one random direction in ten, and there may be a million rows
 DEPTH = 1e-3  # what is left of a row must be this far below the row's values further off
@@ -25,16 +29,19 @@ COARSEST = 1e7  # and nothing excuses this factor
 MANY = 100  # unknowns, from which linear algebra spreads the largest unknown's rounding over them all
 
 
-def crosses_zero(system: System, point: Point, inverse: Operator) -> bool:
-    """Say whether Newton's correction is tiny, and each row changes sign along it."""
-    d = -inverse(point.f)
-    if not (np.abs(d) <= ACCURACY * _own_size(system, point.x)).all():
+def crosses_zero(system: System, point: Point, inverse: Operator, accuracy: float) -> bool:
+    """Say whether Newton's correction is within the relative `accuracy`, and every row crosses along it."""
+    d, size = -inverse(point.f), _own_size(system, point.x)
+    if not (np.abs(d) <= accuracy * size).all():
         return False
+    overshoot = min(OVERSHOOT, max(LINEAR_WITHIN / (accuracy or ACCURACY), 10))
     crossed = np.zeros(system.n, dtype=bool)
     for side in (1, -1):
-        f = system.at(point.x + side * OVERSHOOT * d).f
+        f = system.at(point.x + side * overshoot * d).f
         # It must also grow, as it does not across a pole or a jump.
-        crossed |= (f * np.sign(point.f) < -10 * np.abs(point.f)) | ((point.f == 0) & (np.abs(f) > 0))
+        crossed |= (f * np.sign(point.f) < -math.sqrt(overshoot / 10) * np.abs(point.f)) | (
+            (point.f == 0) & (np.abs(f) > 0)
+        )
         if crossed.all():
             return True
     return False
@@ -48,7 +55,7 @@ def is_zero_to_rounding(system: System, point: Point, typical: Vector, *, stalle
     around, residual = _Neighbourhood(system, point), np.abs(point.f)
     size = np.abs(point.x)
     extent = np.maximum(size, typical)
-    rounding = around.rounding(size, residual) if residual.any() or _is_far(point, typical) else residual
+    rounding = around.rounding(size, residual) if residual.any() else residual
     if stalled and system.n > MANY:
         rounding = np.fmax(rounding, around.rounding(np.minimum(extent, size.max()), residual - rounding))
     explained = residual <= rounding
@@ -60,7 +67,7 @@ def is_zero_to_rounding(system: System, point: Point, typical: Vector, *, stalle
         return False
     if not (explained.all() or around.is_noise(size, ~explained)):
         return False
-    return not has_run_off(system, point, typical, rounding)
+    return not has_run_off(system, point, typical)
 
 
 def _own_size(system: System, x: Vector) -> Vector:
@@ -68,25 +75,28 @@ def _own_size(system: System, x: Vector) -> Vector:
     size, travelled = np.abs(x), np.abs(x - system.start.x)
     # An unknown may have started at its answer, so the others' travel counts too.
     share = np.divide(travelled, size, out=np.ones(x.size), where=size > travelled)
-    return size * np.maximum(share, 1e-2 * share.max())
+    own: Vector = size * np.maximum(share, 1e-2 * share.max())
+    return own
 
 
-def _is_far(point: Point, typical: Vector) -> bool:
-    return bool((np.abs(point.x) > COARSER * typical).any())
-
-
-def has_run_off(system: System, point: Point, typical: Vector, rounding: Vector) -> bool:
-    """Say whether x owes its verdict to rounding that is far coarser than at the start."""
-    if not _is_far(point, typical):
+def has_run_off(system: System, point: Point, typical: Vector, tol: float = 0.0) -> bool:
+    """Say whether x has drifted along a singular direction to where rounding, above `tol`, hides F."""
+    if (np.abs(point.x) <= COARSER * typical).all():
         return False
     first = np.abs(system.start.f)
+    rounding = _Neighbourhood(system, point).rounding(np.abs(point.x), np.abs(point.f))
+    if norm(rounding) <= tol:
+        return False
     at_start = _Neighbourhood(system, system.start).rounding(typical, rounding / COARSER)
     grown = rounding > COARSER * at_start
-    if not grown.any():
-        return False
-    has_fallen = first > BOUGHT * rounding
+    in_vain = grown.any() and not (first > BOUGHT * rounding)[grown].any()
+    if system.n > MANY:
+        return bool(in_vain)
     inexcusable = (rounding > COARSEST * at_start) & (first < COARSEST * rounding) & (at_start > 0)
-    return bool(inexcusable.any() or not has_fallen[grown].any())
+    if not (in_vain or inexcusable.any()):
+        return False
+    extent = np.maximum(np.abs(point.x), typical)
+    return is_singular(Differences(system, None).matrix(point, math.sqrt(system.eps) * extent), extent)
 
 
 class _Neighbourhood:

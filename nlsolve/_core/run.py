@@ -10,9 +10,10 @@ from .system import Point, System
 class Stop(Exception):
     """Ends a run that has not converged. `solve` turns it into a result."""
 
-    def __init__(self, status: Status, reason: str) -> None:
+    def __init__(self, status: Status, reason: str, point: Point | None = None) -> None:
         super().__init__(reason)
         self.status = status
+        self.point = point  # the point to report, if not the one with the least ‖F‖
 
 
 class Run:

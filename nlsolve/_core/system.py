@@ -53,6 +53,13 @@ def _is_boolean(value: Any) -> bool:
     return isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
 
 
+def residual_values(value: Any) -> Any:
+    """Return what F gave as an array, without the values that only look like zeros."""
+    if _is_boolean(value):
+        raise TypeError("F returned True or False. Write the equation a == b as the difference a - b.")
+    return _numbers(_unmasked(value), "F's value")
+
+
 class System:
     """F, and what the user said about it. A complex system of size n becomes a real one of size 2n."""
 
@@ -159,9 +166,7 @@ class System:
                 raise TypeError("With jac=True, fun must return the pair (F, Jacobian).")
             value, matrix = value
             self._paired = (None, matrix)
-        array = _numbers(_unmasked(value), "F's value")
-        if _is_boolean(value):
-            raise TypeError("F returned True or False. Write the equation a == b as the difference a - b.")
+        array = residual_values(value)
         if array.size == self._size:
             return array
         if self.nfev > 1:
