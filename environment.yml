@@ -10,11 +10,13 @@ dependencies:
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - jinja2>=3.1
+  - jupyter_client>=8.6
   - jupyterlab>=4.2
   - loky>=3.4
   - markupsafe>=2.1
   - matplotlib>=3.9
   - mypy>=1.11
+  - nbclient>=0.10
   - nbconvert>=7.16
   - nbformat>=5.10
   - nbval>=0.11
@@ -23,6 +25,7 @@ dependencies:
   - pandas>=2.2
   - papermill>=2.6
   - pillow>=10.0
+  - psutil>=5.9
   - pyamg>=5.3
   - pygments>=2.17
   - pytest>=8.2
@@ -33,6 +36,6 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
-      - latex2mathml>=3.77
+      - math-core>=0.9
       - kvxopt>=1.3.2
       - -e .

@@ -1,7 +1,9 @@
 from pathlib import Path
 
+import nbformat
 import pytest
 from hypothesis import settings
+from nbformat.v4 import new_code_cell, new_notebook
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -23,3 +25,39 @@ def displayed(monkeypatch):
     for module in ("_display", "_plots"):
         monkeypatch.setattr(f"nlsolve.study.{module}.display", display)
     return caught
+
+
+@pytest.fixture
+def desk(tmp_path, capsys):
+    return Desk(tmp_path, capsys)
+
+
+class Desk:
+    """A user's folder of notebooks, with the report in out/."""
+
+    def __init__(self, folder, capsys):
+        self.folder, self.out, self._capsys = folder, folder / "out", capsys
+        self.stdout = self.stderr = ""
+
+    def write(self, stem, *cells, parameters=None):
+        cells = [new_code_cell(cell) if isinstance(cell, str) else cell for cell in cells]
+        if parameters:
+            cells.insert(0, new_code_cell(parameters, metadata={"tags": ["parameters"]}))
+        nbformat.write(new_notebook(cells=cells), self.folder / f"{stem}.ipynb")
+
+    def words(self, *words):
+        return ["reproduce", *map(str, words), "--notebooks", str(self.folder), "--out", str(self.out)]
+
+    def reproduce(self, *words):
+        from nlsolve._cli.main import main
+
+        status = main(self.words(*words))
+        self.stdout, self.stderr = self._capsys.readouterr()
+        return status
+
+    def read(self, file):
+        return (self.out / file).read_text(encoding="utf-8")
+
+    def contents(self):
+        files = [path for path in self.out.rglob("*") if path.is_file()]
+        return {path.relative_to(self.out).as_posix(): path.read_bytes() for path in files}

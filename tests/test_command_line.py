@@ -1,3 +1,5 @@
+"""Running notebooks: names, parameters, failures and signals. test_report.py has what is written."""
+
 import json
 import os
 import signal
@@ -9,92 +11,147 @@ import venv
 
 import nbformat
 import pandas as pd
+import psutil
 import pytest
-from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from hypothesis import given
+from hypothesis import strategies as st
+from nbformat.v4 import new_code_cell
 
-from nlsolve._cli.inputs import read_yaml
+from nlsolve._cli import execute, inputs
 from nlsolve._cli.main import main
+from nlsolve._cli.values import read_value, read_yaml
+from nlsolve.study._parameters import read_parameter
 
-TABLE = """import pandas as pd
-from nlsolve.study import Reproduction
-paper = Reproduction("kelley", tol=tol, lambdas=lambdas, progress=progress)
-paper.compare("Section 8.4.1", pd.DataFrame({("two-point", "nsola"): {"iterations": 7}}).T)
-paper.claim("<b>A claim</b>", True, "")"""
-
-
-def write(folder, name, code):
-    cells = [
-        new_code_cell("tol = None\nlambdas = [1]\nprogress = True", metadata={"tags": ["parameters"]}),
-        new_markdown_cell("An erratum: $x^2$.", metadata={"tags": ["erratum"]}),
-        new_code_cell(code),
-        new_code_cell("done = True"),
-    ]
-    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    nbformat.write(new_notebook(cells=cells, metadata={"kernelspec": kernel}), folder / f"01_{name}.ipynb")
+# Starts a child, and one that leaves our process group and ignores SIGTERM, then says so and hangs.
+HANG = """import os, subprocess, sys, time
+deaf = "import signal as s, time; s.signal(s.SIGTERM, s.SIG_IGN); print(flush=True); time.sleep(600)"
+children = [
+    subprocess.Popen([sys.executable, "-c", deaf], stdout=subprocess.PIPE, start_new_session=apart)
+    for apart in (False, True)
+]
+[child.stdout.readline() for child in children]
+with open("pids.part", "w") as file:
+    print(os.getpid(), *(child.pid for child in children), file=file)
+os.rename("pids.part", "pids")
+time.sleep(600)"""
 
 
-def command(folder, *words):
-    return [
-        sys.executable,
-        "-m",
-        "nlsolve",
-        "reproduce",
-        "--notebooks",
-        folder,
-        "--out",
-        folder / "out",
-        *words,
-    ]
+def tagged(source, tag):
+    return new_code_cell(source, metadata={"tags": [tag]})
 
 
-def reproduce(folder, *words):
-    return subprocess.run(command(folder, *words), capture_output=True, text=True)
+def wait_for(condition):
+    deadline = time.monotonic() + 120  # only so that a fault cannot hang the tests
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
 
 
-def contents(folder):
-    return {
-        path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and "failed" not in path.name
-    }
+def gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
-@pytest.fixture
-def reported(tmp_path):
-    """A folder with one notebook, and its report in out/."""
-    write(tmp_path, "kelley", TABLE)
-    assert reproduce(tmp_path).returncode == 0
-    return tmp_path
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "killed kernel"])
+def test_an_ended_run_leaves_no_process_and_keeps_what_had_finished(desk, ending):
+    desk.write("01_quick", "print('finished')")
+    desk.write("02_slow", "pass", HANG)
+    # A script starts its background jobs with SIGINT ignored.
+    script = "import signal as s, sys; s.signal(s.SIGINT, s.SIG_IGN); from nlsolve._cli.main import main; "
+    command = [sys.executable, "-c", script + "sys.exit(main())", *desk.words()]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            wait_for(lambda: (desk.folder / "pids").exists() and (desk.out / "quick.ipynb").exists())
+            pids = [int(word) for word in (desk.folder / "pids").read_text().split()]
+            if ending == "killed kernel":
+                time.sleep(4 * execute.TICK)  # the child in a group of its own is known only once seen
+                os.kill(pids[0], signal.SIGKILL)
+            else:
+                process.send_signal(getattr(signal, ending))
+            errors = process.communicate(timeout=120)[1]
+        finally:
+            process.terminate()
+    wait_for(lambda: all(map(gone, pids)))
+    status, word = (1, "failed") if ending == "killed kernel" else (130, "interrupted")
+    assert process.returncode == status and f"slow: {word} in cell 2" in errors and "Traceback" not in errors
+    assert "finished" in desk.read("quick.html") and f"<mark>{word}</mark>" in desk.read("index.html")
 
 
-def test_a_failure_spares_the_report_and_a_rerun_keeps_the_rest(reported):
-    out, before = reported / "out", contents(reported / "out")
-    index = (out / "index.html").read_text()
-    assert "&lt;b&gt;A claim" in index and "<math" in index and "BLAS" in index
-    assert pd.read_csv(out / "results.csv").verdict[0] == "exact"
-
-    write(reported, "kelley", "1 / 0")
-    failed = reproduce(reported, "-p", "tol", "1e-3")
-    assert failed.returncode == 1 and "cell 3, which begins `1 / 0`" in failed.stderr
-    assert "ZeroDivisionError" in failed.stderr and contents(out) == before
-
-    write(reported, "kelley", "import sys; sys.exit(0)")
-    write(reported, "other", "assert (tol, lambdas, progress) == (1e-8, [-100, 50], False)")
-    (reported / "p.yaml").write_bytes("tol: 1e-8\r\nprogress: false\r\nlambdas: 3\r\n".encode("utf-16"))
-    mixed = reproduce(reported, "-f", reported / "p.yaml", "-p", "lambdas", "-1e2,50")
-    assert mixed.returncode == 1 and "other: done" in mixed.stdout
-    assert (out / "results.csv").read_bytes() == before[out / "results.csv"]
-    assert "other.html" in (out / "index.html").read_text() and "A claim" in (out / "index.html").read_text()
+def test_standard_tags_odd_folders_and_the_word_all(desk):
+    desk.folder = desk.folder / "{odd} $folder"
+    desk.folder.mkdir()
+    desk.out = desk.folder / "{out}"
+    tolerated = [tagged("1 / 0", "raises-exception"), tagged("open('ran', 'w')", "skip-execution")]
+    desk.write("01_good", *tolerated, "print(6 * 7)")
+    desk.write("02_magic", *tolerated, "%nonsense 3", "pass", parameters="n = 1")
+    desk.write("03_early", "import sys; sys.exit(0)", "pass")
+    assert desk.reproduce("all", "-p", "n", "2") == 1
+    assert (
+        "good: done" in desk.stdout and "42" in desk.read("good.html") and not (desk.folder / "ran").exists()
+    )
+    assert "magic: failed in cell 4, which begins `%nonsense 3`" in desk.stderr
+    assert "`%nonsense` not found" in desk.stderr and "early: failed in cell 1" in desk.stderr
 
 
-def test_an_interrupt_names_the_cell_and_spares_the_report(reported):
-    before = contents(reported / "out")
-    write(reported, "kelley", "import os, time\nopen('pid', 'w').write(str(os.getpid()))\ntime.sleep(600)")
-    with subprocess.Popen(command(reported), stderr=subprocess.PIPE, text=True) as process:
-        while not (reported / "pid").exists() and process.poll() is None:
-            time.sleep(0.1)
-        process.send_signal(signal.SIGINT)
-        errors = process.communicate(timeout=120)[1]
-    assert process.returncode == 130 and "interrupted in cell 3" in errors
-    assert contents(reported / "out") == before
+def test_notebooks_with_one_name_or_the_name_index_all_get_a_page(desk):
+    for stem in ("00_index", "01_mine", "02_mine"):
+        desk.write(stem, f"print('I am', '{stem}')")
+    desk.write("draft", "pass")
+    assert desk.reproduce() == 0 and "draft.ipynb is left out" in desk.stderr
+    assert all(f"I am {stem}" in desk.read(f"{stem}.html") for stem in ("00_index", "01_mine", "02_mine"))
+    assert list(inputs.choose(inputs.find_notebooks(desk.folder), ["mine"])) == ["01_mine", "02_mine"]
+
+
+def test_the_papers_with_most_to_rerun_start_first():
+    jobs = execute.dearest_first(inputs.plan(inputs.find_notebooks(None), {}))
+    assert {job.name for job in jobs[:3]} == {"dnlv", "ndng", "nina"}
+
+
+def test_a_users_own_parameters_arrive_with_their_types(desk):
+    defaults = "flag = True  # a = b\nn, label = 1, 'x'\nsize: int = 3\ntol = None\nlambdas = [1]\nsteps = []"
+    wanted = "(False, 10, '-x', 7, 1e-8, [-100, 50], [1e-3, True, '2'])"
+    desk.write(
+        "01_own", f"assert (flag, n * 2, label, size, tol, lambdas, steps) == {wanted}", parameters=defaults
+    )
+    (desk.folder / "p.yaml").write_bytes("tol: 1e-8\r\nn: 3\r\nsteps: [1e-3, true, '2']\r\n".encode("utf-16"))
+    given = {"flag": "False", "n": "5", "label": "-x", "size": "7", "lambdas": "-1e2,50"}
+    words = [word for pair in given.items() for word in ("-p", *pair)]
+    assert desk.reproduce("-f", desk.folder / "p.yaml", *words) == 0, desk.stderr
+
+
+@pytest.mark.parametrize(
+    ("default", "text", "meant"),
+    [
+        (None, "None", None), (None, "2.5", 2.5), (None, "true", "true"), (True, "false", False),
+        (1, "−3", -3), ("a", "x–y", "x–y"), ([1], "[2, 3.5]", [2, 3.5]), ([1], "20,30", [20, 30]),
+    ],
+)  # fmt: skip
+def test_a_users_own_value_is_read_as_papermill_does_or_as_its_default_asks(default, text, meant):
+    assert repr(read_value("own", text, default, study=True)) == repr(meant)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "lambdas: 1,000", "lambdas: [1,000]", "lambdas: -1,500", "lambdas: 12,5", "lambdas: 1 000",
+        "lambdas: 10,25 30,75", "lambdas: 1\xa0500", "lam: 1,000", "tol: 0,001", "draws: 1.000",
+        "number: 1,000", "numbers: 1,000", "numbers: [1,000]",
+    ],
+)  # fmt: skip
+def test_an_ambiguous_number_is_refused(tmp_path, line):
+    (tmp_path / "p.yaml").write_text(line, encoding="utf-8")
+    ((name, value),) = read_yaml(tmp_path / "p.yaml").items()
+    with pytest.raises(ValueError, match=f"Parameter {name} .* ambiguous"):
+        read_value(name, value, [1] if name == "numbers" else 1, study=True)
+
+
+@given(
+    st.lists(st.integers(-5000, 5000) | st.floats(-1e6, 1e6), min_size=1, unique=True), st.sampled_from("-−–")
+)
+def test_a_list_in_brackets_is_read_with_any_minus_sign(numbers, minus):
+    assert read_parameter("lambdas", str(numbers).replace("-", minus)) == numbers
 
 
 @pytest.mark.parametrize(
@@ -103,6 +160,13 @@ def test_an_interrupt_names_the_cell_and_spares_the_report(reported):
         (["-p", "grdi", "7"], "Did you mean 'grid'"),
         (["-p", "grid", "seven"], "grid must be an integer"),
         (["nina", "-p", "grid", "7"], "parameter of nina"),
+        (["-p", "lambdas", "1,000"], "ambiguous"),
+        (["-p", "grid", "1000000"], "at most 2000"),
+        (["-p", "draws", "1000000000"], "at most 10000"),
+        (["-p", "size", "2000000000"], "at most 1000000"),
+        (["-p", "levels", "60"], "at most 16"),
+        (["-p", "starts", "1e9"], "at most 10000"),
+        (["-p", "workers", "1e6"], "at most 1024"),
         (["kely"], "Did you mean 'kelley'"),
         (["-f", "missing.yaml"], "missing.yaml"),
     ],
@@ -110,13 +174,6 @@ def test_an_interrupt_names_the_cell_and_spares_the_report(reported):
 def test_bad_input_stops_before_anything_runs(tmp_path, capsys, words, message):
     assert main(["reproduce", *words, "--out", str(tmp_path / "out")]) == 2
     assert message in capsys.readouterr().err and not (tmp_path / "out").exists()
-
-
-@pytest.mark.parametrize("name", ["index.html", "results.csv", "start.html"])
-def test_someone_elses_file_is_not_overwritten(tmp_path, name):
-    (tmp_path / name).write_text("mine")
-    assert main(["reproduce", "start", "--out", str(tmp_path)]) == 2
-    assert (tmp_path / name).read_text() == "mine"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -136,6 +193,14 @@ def test_copy_overwrites_nothing(tmp_path):
     (tmp_path / "00_start.ipynb").write_text("mine")
     assert main(["copy", str(tmp_path)]) == 0
     assert (tmp_path / "00_start.ipynb").read_text() == "mine" and len(list(tmp_path.iterdir())) == 7
+
+
+def test_copy_can_leave_the_solutions_out(checkout, tmp_path):
+    assert main(["copy", "--no-solutions", str(tmp_path)]) == 0
+    whole, copied = (
+        nbformat.read(f / "01_kelley.ipynb", 4).cells for f in (checkout / "notebooks", tmp_path)
+    )
+    assert copied == [cell for cell in whole if "solution" not in cell.metadata.get("tags", [])] != whole
 
 
 def test_the_wheel_runs_anywhere_on_its_own_python(checkout, tmp_path):

@@ -1,13 +1,17 @@
+import importlib
 import os
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 from distributed import LocalCluster
 from pandas.testing import assert_frame_equal
 
 from nlsolve import problems, solve
-from nlsolve.study import sweep
+from nlsolve.study import _pool, sweep
 
 CASES = {(lam, m): (problems.convection_diffusion(9, lam), m) for lam in (10, 40) for m in ("ndng", "dnlv")}
 
@@ -55,3 +59,73 @@ def test_a_dask_cluster_gives_the_same_after_losing_a_worker(tmp_path):
         result = swept(cluster.scheduler_address, before=die_once_midway)
     assert_frame_equal(result, swept(1), check_exact=True)
     assert len(log.read_text().split()) > len(result) and str(os.getpid()) not in log.read_text().split()
+
+
+ONE = {("a", "b"): ()}
+
+
+@pytest.mark.parametrize("extra", ["", "class Kept: pass"], ids=["copied", "imported"])
+def test_workers_see_a_users_module_as_we_do(tmp_path, monkeypatch, extra):
+    def write(value):
+        (tmp_path / "mine.py").write_text(f"K = {value}\n{extra}\ndef run(): return {{'k': K}}")
+
+    monkeypatch.syspath_prepend(tmp_path)
+    write(1)
+    mine = importlib.import_module("mine")
+    try:
+        assert sweep(mine.run, ONE, executor=2).k.item() == 1
+        write(20)
+        importlib.reload(mine)
+        assert sweep(mine.run, ONE, executor=2).k.item() == 20
+        if not extra:
+            write(300)  # and not reloaded
+            mine.K = 4
+            assert sweep(lambda: mine.run(), ONE, executor=2).k.item() == 4
+    finally:
+        del sys.modules["mine"]
+
+
+def test_workers_start_beside_a_random_py_and_are_kept(tmp_path, monkeypatch):
+    (tmp_path / "random.py").write_text("raise SystemExit('not the standard module')")
+    monkeypatch.chdir(tmp_path)
+    first = sweep(lambda: {"pid": os.getpid()}, ONE, executor=2).pid.item()
+    sweep(dict, ONE, executor=2)
+    assert psutil.pid_exists(first) and "PYTHONSAFEPATH" not in os.environ
+    with pytest.raises(Exception, match=r"crashed or was told to exit.*3") as caught:
+        sweep(lambda: os._exit(3), ONE, executor=2)
+    assert "memory" not in str(caught.value)
+
+
+def test_workers_end_with_a_killed_parent():
+    script = """import os, time
+from nlsolve.study._pool import pool
+with pool(2) as workers:
+    print(workers.submit(os.getpid).result(), flush=True)
+    workers.submit(time.sleep, 600).result()"""
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
+        worker = int(parent.stdout.readline())
+        parent.kill()
+        parent.communicate(timeout=120)  # the pipe stays open while any worker lives
+    assert worker != parent.pid
+
+
+def test_a_cluster_without_workers_says_so_and_so_does_a_lost_one(monkeypatch):
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        address, check = cluster.scheduler_address, _pool._Cluster.check
+
+        def impatient(self):
+            check(self)
+            self._last_staffed -= _pool.CLUSTER_SECONDS
+
+        monkeypatch.setattr(_pool._Cluster, "check", impatient)
+        with pytest.warns(match="no workers"), pytest.raises(TimeoutError, match=f"{address} has no workers"):
+            sweep(dict, ONE, executor=address)
+        monkeypatch.setattr(_pool._Cluster, "check", lambda self: (cluster.close(), check(self)))
+        with pytest.raises(ConnectionError, match=f"{address} was lost"):
+            sweep(dict, ONE, executor=address)
+
+
+@pytest.mark.parametrize("huge", [{"draws": 10**9}, {"executor": 10**6}])
+def test_a_huge_sweep_is_refused_at_once(huge):
+    with pytest.raises(ValueError, match="at most"):
+        sweep(dict, ONE, **huge)

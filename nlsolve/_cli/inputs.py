@@ -1,18 +1,21 @@
 """Which notebooks to run, and with which parameters. Everything is checked before anything runs."""
 
-import codecs
 import re
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import nbformat
-import yaml
 
 from .._core.options import unknown_name
-from ..study._parameters import READERS, read_parameter
-from ..study._published import bundled
+from ..study._published import bundled, catalogue
+from .values import declared, read_value, read_yaml
+
+__all__ = ["Job", "choose", "find_notebooks", "plan", "read_notebook", "read_yaml", "short_name"]
+
+_RESERVED = ("", "all", "index")  # no NAME, the word for every NAME, and the report's front page
 
 
 @dataclass(frozen=True)
@@ -21,63 +24,74 @@ class Job:
 
     name: str
     path: Path
+    notebook: Any
     parameters: dict[str, Any]
-    cells: int
+
+
+def short_name(file: str) -> str:
+    """Turn 03_ndng.ipynb into "ndng"."""
+    return re.sub(r"^\d\d_|\.ipynb$", "", file).lower()
 
 
 def find_notebooks(folder: Path | None) -> dict[str, Path]:
-    """Return the notebooks by NAME: 03_ndng.ipynb is "ndng"."""
+    """Return the notebooks by NAME. One whose short name is shared or reserved keeps its number."""
     folder = folder or bundled("notebooks")
     paths = sorted(folder.glob("[0-9][0-9]_*.ipynb"))
     if not paths:
         raise ValueError(f"{folder} holds no notebook with a name like 03_ndng.ipynb.")
-    return {path.stem[3:].lower(): path.resolve() for path in paths}
+    shorts = [short_name(path.name) for path in paths]
+    found: dict[str, Path] = {}
+    for short, path in zip(shorts, paths):
+        name = path.stem.lower() if short in _RESERVED or shorts.count(short) > 1 else short
+        if name in found:
+            raise ValueError(f"{found[name].name} and {path.name} would share the name {name}. Rename one.")
+        if name.endswith(".failed"):
+            raise ValueError(f"{path.name} has the name that the report gives to a failed run. Rename it.")
+        found[name] = path.absolute()
+    return found
+
+
+def choose(available: Mapping[str, Path], words: Sequence[str]) -> dict[str, Path]:
+    """Return the notebooks that the words name, by NAME or by file. No word means all."""
+    chosen: dict[str, Path] = {}
+    for word in [word.lower() for word in words] or ["all"]:
+        meant = {
+            name: path
+            for name, path in available.items()
+            if word in ("all", short_name(path.name), path.stem.lower(), path.name.lower())
+        }
+        if not meant:
+            raise unknown_name("notebook", word, available)
+        chosen |= meant
+    return chosen
 
 
 def read_notebook(path: Path) -> Any:
-    """Read a notebook, or raise an error that names the file."""
+    """Read a notebook, with an id for each cell, or raise an error that names the file."""
     try:
-        return nbformat.read(path, as_version=4)
-    except (ValueError, AttributeError, nbformat.ValidationError) as error:
-        raise ValueError(f"{path} cannot be read as a notebook: {str(error).splitlines()[0]}") from None
+        with warnings.catch_warnings(action="ignore"):  # of missing ids, which it supplies
+            notebook = nbformat.reads(path.read_text(encoding="utf-8-sig"), as_version=4)
+        return nbformat.v4.upgrade(notebook)
+    except (ValueError, AttributeError, KeyError, TypeError, nbformat.ValidationError) as error:
+        cause = str(error).partition("\n")[0]
+        raise ValueError(f"{path} cannot be read as a notebook: {cause}") from None
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
-    """Read a file of parameters. Values stay text, since YAML 1.1 misreads 1e-8 and 010."""
-    raw = path.read_bytes()
-    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as PowerShell writes it
-    text = raw.decode("utf-16" if utf16 else "utf-8-sig", errors="replace").replace("\xa0", " ").expandtabs(2)
-    try:
-        node, values = yaml.compose(text, yaml.BaseLoader), yaml.load(text, yaml.BaseLoader)
-    except yaml.YAMLError as error:
-        raise ValueError(f"{path} is not valid YAML: {error}") from None
-    if not values:
-        return {}
-    if not isinstance(values, dict):
-        raise ValueError(f"{path} must hold lines of the form 'name: value'.")
-    names = [key.value for key, _ in node.value]
-    if len(names) > len(values):
-        raise ValueError(f"{path} sets {max(names, key=names.count)} more than once.")
-    return values
-
-
-def plan(notebooks: Mapping[str, Path], given: Mapping[str, Any]) -> list[Job]:
+def plan(paths: Mapping[str, Path], given: Mapping[str, Any]) -> list[Job]:
     """Give each notebook the parameters that it declares. One that none declares is an error."""
-    cells = {name: read_notebook(path).cells for name, path in notebooks.items()}
-    declared = {name: _declared(cells[name]) for name in notebooks}
-    known = list(dict.fromkeys(key for keys in declared.values() for key in keys))
+    notebooks = {name: read_notebook(path) for name, path in paths.items()}
+    defaults = {name: declared(notebook.cells) for name, notebook in notebooks.items()}
+    known = list(dict.fromkeys(key for keys in defaults.values() for key in keys))
     for key in given:
         if key not in known:
-            raise unknown_name(f"parameter of {', '.join(notebooks)}:", key, known)
-    # A parameter that users added to their own copy is passed on as text.
-    values = {key: read_parameter(key, value) if key in READERS else value for key, value in given.items()}
-    return [
-        Job(name, path, {key: values[key] for key in declared[name] if key in values}, len(cells[name]))
-        for name, path in notebooks.items()
-    ]
-
-
-def _declared(cells: list[Any]) -> list[str]:
-    """Papermill's own inspection skips a line whose comment holds an equals sign."""
-    source = "\n".join(cell.source for cell in cells if "parameters" in cell.metadata.get("tags", []))
-    return re.findall(r"^(\w+)\s*[:=]", source, re.MULTILINE)
+            raise unknown_name(f"parameter of {', '.join(paths)}:", key, known)
+    jobs = []
+    for name, notebook in notebooks.items():
+        study = name in catalogue() or any("Reproduction(" in cell.source for cell in notebook.cells)
+        values = {
+            key: read_value(key, given[key], default, study=study)
+            for key, default in defaults[name].items()
+            if key in given
+        }
+        jobs.append(Job(name, paths[name], notebook, values))
+    return jobs

@@ -2,30 +2,29 @@
 
 import argparse
 import re
-import signal
 import sys
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._core.options import unknown_name
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # exit statuses
+_SHIELD = "\0"  # put before a value such as -1e2, which argparse would take for a flag
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Return 0, or 1 if a notebook failed, 2 for bad input, and 130 after an interrupt."""
+    """Return the exit status. Heavy imports wait for the command, so that --help is quick."""
     words = list(sys.argv[1:] if argv is None else argv)
-    for i in range(2, len(words)):  # argparse would take a value such as -1e2 for a flag
-        if words[i - 2] in ("-p", "--parameter") and re.match(r"-[\d.]", words[i]):
-            words[i] = " " + words[i]
+    for i in range(2, len(words)):
+        if words[i - 2] in ("-p", "--parameter") and re.match(r"-(?!-|[pfh]$)", words[i]):
+            words[i] = _SHIELD + words[i]
     arguments = _parser().parse_args(words)
     try:
         status: int = arguments.command(arguments)
     except (ValueError, OSError) as error:
-        print(f"nlsolve: {error}", file=sys.stderr)
-        return 2
+        _complain(error)
+        return BAD_INPUT
     except KeyboardInterrupt:
-        print("nlsolve: interrupted.", file=sys.stderr)
-        return 130
+        _complain("interrupted.")
+        return INTERRUPTED
     return status
 
 
@@ -43,6 +42,7 @@ def _parser() -> argparse.ArgumentParser:
         "-p",
         "--parameter",
         nargs=2,
+        type=lambda word: word.removeprefix(_SHIELD),
         action="append",
         default=[],
         metavar=("KEY", "VALUE"),
@@ -61,43 +61,83 @@ def _parser() -> argparse.ArgumentParser:
     copy = commands.add_parser("copy", help="copy the notebooks to a folder, overwriting nothing")
     copy.set_defaults(command=_copy)
     copy.add_argument("folder", type=Path, metavar="DIR")
+    copy.add_argument("--no-solutions", action="store_true", help="leave out the exercises' solutions")
     return parser
 
 
 def _reproduce(arguments: argparse.Namespace) -> int:
-    from . import execute, inputs, report
+    from . import execute, executed, inputs, report
+    from .folder import Folder
 
     available = inputs.find_notebooks(arguments.notebooks)
-    names = list(dict.fromkeys(name.lower() for name in arguments.names)) or list(available)
-    for name in names:
-        if name not in available:
-            raise unknown_name("notebook", name, available)
     given = {
         key: value for path in arguments.parameters_file for key, value in inputs.read_yaml(path).items()
     }
-    jobs = inputs.plan({name: available[name] for name in names}, given | dict(arguments.parameter))
-    report.check_destination(arguments.out, names)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with tempfile.TemporaryDirectory(prefix="nlsolve-") as scratch:
-        outcomes = execute.run_all(jobs, Path(scratch))
-        finished = report.update(arguments.out, outcomes)
+    jobs = inputs.plan(inputs.choose(available, arguments.names), given | dict(arguments.parameter))
+    folder = Folder(arguments.out)
+    report.check_destination(folder, jobs)
+    if arguments.notebooks and not arguments.names and not arguments.notebooks.samefile(folder.path):
+        for path in sorted(arguments.notebooks.glob("*.ipynb")):
+            if path.absolute() not in available.values():
+                _complain(f"{path.name} is left out: only names like 07_{path.name} are run.")
+    outcomes: list[execute.Outcome] = []
+    faults: list[str] = []
+
+    def ended(outcome: execute.Outcome) -> None:
+        outcomes.append(outcome)
+        name = outcome.name
+        if outcome.notebook is None:
+            faults.append(f"{name}: {outcome.failure}")
+            return
+        run = executed.stamped(outcome)
+        folder.save(run)
+        if outcome.failure:
+            faults.append(
+                f"{name}: {outcome.failure}\n  The run so far is in {folder.path / name}.failed.ipynb"
+            )
+        for record in run.records("missed"):
+            faults.append(f"{name}: expected {record['missed']}\n  Got: {record.get('got') or 'not so'}")
+
+    with execute.stop_requests() as stop:
+        execute.run_all(jobs, stop, ended)
+        nothing_new = all(outcome.interrupted for outcome in outcomes)
+        if not nothing_new:
+            faults += report.build(folder)
     for outcome in outcomes:
-        print(outcome.message(arguments.out), file=sys.stderr if outcome.failure else sys.stdout)
-    if finished:
-        print(f"The report is {arguments.out / 'index.html'}")
-    return 130 if any(o.interrupted for o in outcomes) else int(any(o.failure for o in outcomes))
+        if not outcome.failure:
+            print(f"{outcome.name}: done in {outcome.seconds:.0f} s")
+    for fault in faults:
+        print(fault, file=sys.stderr)
+    if not nothing_new:
+        print(f"The report is {folder.path / 'index.html'}")
+    if folder.spared:
+        _complain(folder.complaint())
+    if stop:
+        return INTERRUPTED
+    return BAD_INPUT if folder.spared else FAILED if faults else 0
 
 
 def _copy(arguments: argparse.Namespace) -> int:
-    from .inputs import find_notebooks
+    import nbformat
+
+    from .inputs import find_notebooks, read_notebook
 
     arguments.folder.mkdir(parents=True, exist_ok=True)
     for source in find_notebooks(None).values():
+        content = source.read_bytes()
+        if arguments.no_solutions:
+            notebook = read_notebook(source)
+            notebook.cells = [c for c in notebook.cells if "solution" not in c.metadata.get("tags", [])]
+            content = f"{nbformat.writes(notebook)}\n".encode()
         target = arguments.folder / source.name
         try:
             with target.open("xb") as file:
-                file.write(source.read_bytes())
+                file.write(content)
             print(f"Copied {target}")
         except FileExistsError:
-            print(f"Kept your {target}")
+            print(f"Kept your {target}" + (", with any solutions in it" if arguments.no_solutions else ""))
     return 0
+
+
+def _complain(text: object) -> None:
+    print(f"nlsolve: {text}", file=sys.stderr)

@@ -1,183 +1,150 @@
 """The report. It is built from the executed notebooks alone, so rerunning one keeps the rest."""
 
 import base64
-import datetime
-import importlib.metadata
-import platform
-import signal
-import tempfile
-from collections.abc import Iterable
-from dataclasses import dataclass
-from pathlib import Path
+import itertools
+from collections.abc import Iterable, Iterator
 from typing import Any
+from urllib.parse import quote
 
-import nbformat
 import pandas as pd
-from threadpoolctl import threadpool_info
 
+from ..study import _scoreboard
 from ..study._published import catalogue, slug
 from ..study._side_by_side import COLUMNS
-from ..study._verdict import VERDICTS
+from ..study._verdict import AGREEING, VERDICTS
 from . import exports, pages
-from .execute import Outcome
-from .inputs import read_notebook
+from .executed import Executed, table_of
+from .folder import Folder
+from .inputs import Job
 
-FORMAT = 1  # of what an executed notebook holds under "nlsolve" in its metadata and its outputs'
-PACKAGES = ("nlsolve", "numpy", "scipy", "numba", "pyamg", "pandas", "matplotlib", "papermill")
-
-
-@dataclass
-class Executed:
-    """An executed notebook, and what the study layer recorded in it."""
-
-    name: str
-    notebook: Any
-
-    @property
-    def title(self) -> str:
-        """The catalogue's title, or else the name."""
-        return str(catalogue().get(self.name, {}).get("title", self.name))
-
-    @property
-    def caveat(self) -> str:
-        """What must be said wherever this paper's verdicts are shown."""
-        return str(catalogue().get(self.name, {}).get("caveat", ""))
-
-    def records(self, kind: str) -> list[dict[str, Any]]:
-        """Return the records that have this key, each with its cell's id and its output."""
-        return [
-            {**record, "cell": cell.id, "output": output}
-            for cell in self.notebook.cells
-            for output in cell.get("outputs", [])
-            if kind in (record := output.get("metadata", {}).get("nlsolve", {}))
-        ]
-
-    def results(self) -> pd.DataFrame:
-        """Return its lines of results.csv."""
-        tables = [exports.from_csv(record["results"]) for record in self.records("results")]
-        return pd.concat(tables) if tables else pd.DataFrame(columns=COLUMNS)
-
-    def errata(self) -> list[dict[str, str]]:
-        """Return the Markdown cells tagged "erratum"."""
-        cells = [cell for cell in self.notebook.cells if "erratum" in cell.metadata.get("tags", [])]
-        return [{"cell": cell.id, "text": cell.source} for cell in cells]
-
-    def files(self) -> dict[str, str | bytes]:
-        """Return its figures and tables, by their paths in the report."""
-        files: dict[str, str | bytes] = {}
-        for record in self.records("figure"):
-            image = base64.b64decode(record["output"].data["image/png"])
-            files[f"figures/{self.name}-{slug(record['figure'])}.png"] = image
-        for record in self.records("table"):
-            frame = printable = exports.from_csv(record.get("results") or record["grid"])
-            if "results" in record:
-                frame, printable = (
-                    frame[COLUMNS],
-                    frame[["row", "column", "quantity", "published", "ours", "verdict"]],
-                )
-            stem = f"tables/{self.name}-{slug(record['table'])}"
-            files |= {f"{stem}.csv": exports.to_csv(frame), f"{stem}.tex": exports.to_latex(printable)}
-        return files
+APART = ("chance", "fitted")  # agreement of these kinds counts under no agreeing verdict
+_SHARED = ("index.html", "results.csv", "tables/scoreboard.csv", "tables/scoreboard.tex")
+_PRINTED = ["row", "column", "quantity", "published", "ours", "verdict"]
 
 
-def check_destination(out: Path, names: Iterable[str]) -> None:
-    """Make the folder, and refuse one where we could not write, or would overwrite someone else's file."""
-    out.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=out).close()
-    earlier = _earlier(out)
-    foreign = [
-        out / f"{name}{suffix}" for name in names if name not in earlier for suffix in (".ipynb", ".html")
-    ]
-    marks = {"index.html": b'name="generator" content="nlsolve"', "results.csv": ",".join(COLUMNS).encode()}
-    for path in [*foreign, *(out / name for name in marks)]:
-        if path.exists() and marks.get(path.name, marks["index.html"]) not in path.read_bytes()[:1000]:
-            raise ValueError(
-                f"{path} is not part of a report, and would be overwritten. Choose another --out."
-            )
+def check_destination(folder: Folder, jobs: list[Job]) -> None:
+    """Refuse before the run if a file of the user's is in the way, as far as that can be foreseen."""
+    # A notebook's stored outputs tell which tables and figures it is likely to make.
+    runs = _in_order(folder.finished | {job.name: Executed(job.name, job.notebook) for job in jobs})
+    files = [*_SHARED, *(f"{run.name}.html" for run in runs)]
+    files += [f"{job.name}{suffix}" for job in jobs for suffix in (".ipynb", ".failed.ipynb")]
+    for _, record, stem in _stems(runs):
+        files += [f"{stem}.png"] if "figure" in record else [f"{stem}.csv", f"{stem}.tex"]
+    folder.require(files)
 
 
-def update(out: Path, outcomes: list[Outcome]) -> bool:
-    """Add the notebooks that finished to the report in `out`. Say whether there were any."""
-    earlier = _earlier(out)
-    fresh = {o.name: Executed(o.name, _stamped(o)) for o in outcomes if not o.failure}
-    files: dict[str, str | bytes] = {
-        f"{o.name}.failed.ipynb": nbformat.writes(_stamped(o)) for o in outcomes if o.failure and o.notebook
-    }
-    stale = [f"{name}.failed.ipynb" for name in fresh]
-    stale += [path for name in fresh if name in earlier for path in earlier[name].files()]
-    if fresh:
-        order = [*catalogue(), *sorted(earlier | fresh)]
-        everything = sorted((earlier | fresh).values(), key=lambda executed: order.index(executed.name))
-        files |= {f"{name}.ipynb": nbformat.writes(executed.notebook) for name, executed in fresh.items()}
-        files |= _build(everything)
-    _replace(out, files, [path for path in stale if path not in files])
-    return bool(fresh)
-
-
-def _build(everything: list[Executed]) -> dict[str, str | bytes]:
+def build(folder: Folder) -> list[str]:
+    """Write all but the notebooks, which are saved already. Return the faults of single pages."""
+    runs = _in_order(folder.finished)
     files: dict[str, str | bytes] = {}
-    for executed in everything:
-        files |= executed.files()
-        files[f"{executed.name}.html"] = pages.render("notebook.html", run=executed, runs=everything)
-    results = pd.concat([executed.results() for executed in everything])[COLUMNS]
-    tallies = results.groupby(["paper", "table"], sort=False).verdict.agg(list).to_dict()
-    scoreboard = [
-        [paper, table, *(str(found.count(v)) for v in VERDICTS)] for (paper, table), found in tallies.items()
-    ]
-    board = pd.DataFrame(scoreboard, columns=["paper", "table", *VERDICTS])
-    files |= {
-        "tables/scoreboard.csv": exports.to_csv(board),
-        "tables/scoreboard.tex": exports.to_latex(board),
-    }
-    files["results.csv"] = exports.to_csv(results)
-    files["index.html"] = pages.render("index.html", runs=everything, tallies=tallies, verdicts=VERDICTS)
-    return files
+    links: dict[str, dict[str, str]] = {run.name: {} for run in runs}
+    for run, record, stem in _stems(runs):
+        exported = _exported(record, stem)
+        files |= exported
+        if "table" in record and all(map(folder.is_free, exported)):
+            links[run.name][_identity(record)] = stem
+    present = {*files, "index.html", "results.csv", *(f"{run.name}.html" for run in runs)}
+    faults = []
+    for run in runs:
+        downloads = {table: _downloads(stem) for table, stem in links[run.name].items()}
+        try:
+            body, fault = pages.relinked(pages.cells(run, downloads), present), ""
+        except Exception as error:  # a user's notebook may hold anything, and must not cost the other pages
+            body, fault = pages.relinked("", present), f"{type(error).__name__}: {error}"
+            faults.append(f"{run.name}: its page could not be built. {fault}")
+        files[f"{run.name}.html"] = pages.render("notebook.html", run=run, runs=runs, cells=body, fault=fault)
+    files |= _front(folder, links, present)
+    folder.publish({f: c.encode(errors="replace") if isinstance(c, str) else c for f, c in files.items()})
+    return faults
 
 
-def _earlier(out: Path) -> dict[str, Executed]:
-    """Read the executed notebooks of the report that is there. Other notebooks are left alone."""
-    found = {}
-    for path in sorted(out.glob("*.ipynb")):
-        if path.stem not in catalogue() and b'"nlsolve": {' not in path.read_bytes():
-            continue
-        notebook = read_notebook(path)
-        stamp = notebook.metadata.get("nlsolve", {})
-        if stamp.get("format", FORMAT) > FORMAT:
-            raise ValueError(f"{path} was written by a later nlsolve. Upgrade, or choose another --out.")
-        if stamp.get("name") == path.stem:
-            found[path.stem] = Executed(path.stem, notebook)
+def _front(folder: Folder, links: dict[str, dict[str, str]], present: set[str]) -> dict[str, str | bytes]:
+    """Return the index, and the files that span all notebooks."""
+    runs = _in_order(folder.finished)
+    results = _results(runs)
+    lines = pd.concat(results.values(), ignore_index=True) if results else pd.DataFrame(columns=COLUMNS)
+    board = _scoreboard.scoreboard(lines) if results else pd.DataFrame()
+    counts = _counts(lines)
+
+    def erratum(run: Executed, record: dict[str, Any]) -> str:
+        page = f"{run.name}.html"
+        text = f"{record['text']}\n\n[In the notebook.](#{record['cell']})"
+        return pages.relinked(pages.prose_of(run).render(text, record["attachments"]), present, page)
+
+    index = pages.render(
+        "index.html",
+        runs=runs,
+        everything=_in_order(folder.failed | folder.finished),
+        finished=folder.finished,
+        failed=folder.failed,
+        papers={name: frame.paper.iloc[0] for name, frame in results.items()},
+        board=board,
+        legend=_scoreboard.LEGEND,
+        picture=base64.b64encode(_scoreboard.picture(lines)).decode() if len(board) else "",
+        counts=counts,
+        kinds=[*VERDICTS, *APART],
+        stem=lambda run, record: links[run.name].get(_identity(record)),
+        erratum=erratum,
+    )
+    table = counts.drop(columns="printed")
+    contents = [index, exports.to_csv(lines), exports.to_csv(table), exports.to_latex(table)]
+    return dict(zip(_SHARED, contents))
+
+
+def _in_order(runs: dict[str, Executed]) -> list[Executed]:
+    return [runs[name] for name in dict.fromkeys([*catalogue(), *sorted(runs)]) if name in runs]
+
+
+def _results(runs: list[Executed]) -> dict[str, pd.DataFrame]:
+    """Return each notebook's lines. Copies of one paper's notebook go by their own names, not to add up."""
+    found = {run.name: run.results()[COLUMNS] for run in runs if run.comparisons()}
+    found = {name: frame for name, frame in found.items() if len(frame)}
+    papers = [paper for frame in found.values() for paper in set(frame.paper)]
+    for name, frame in found.items():
+        if frame.paper.nunique() > 1 or papers.count(frame.paper.iloc[0]) > 1:
+            found[name] = frame.assign(paper=name)
     return found
 
 
-def _stamped(outcome: Outcome) -> Any:
-    notebook = outcome.notebook
-    libraries = [library for library in threadpool_info() if library["user_api"] == "blas"]
-    blas = {f"{lib['internal_api']} {lib['version']} ({lib.get('architecture', 'any')})" for lib in libraries}
-    versions = [f"{name} {importlib.metadata.version(name)}" for name in PACKAGES]
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    notebook.metadata.nlsolve = {
-        "format": FORMAT,
-        "name": outcome.name,
-        "finished": f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC",
-        "seconds": round(outcome.seconds),
-        "software": ", ".join([f"Python {platform.python_version()} on {platform.machine()}", *versions]),
-        "blas": ", ".join(sorted(blas)) or "not identified",
-    }
-    return notebook
+def _counts(lines: pd.DataFrame) -> pd.DataFrame:
+    """Count each table's entries by verdict."""
+    rows = []
+    for (paper, table), entries in lines.groupby(["paper", "table"], sort=False):
+        kinds = [
+            evidence if evidence in APART and verdict in AGREEING else verdict
+            for verdict, evidence in zip(entries.verdict, entries.evidence)
+        ]
+        rows.append([paper, table, len(kinds), *map(kinds.count, [*VERDICTS, *APART])])
+    return pd.DataFrame(rows, columns=["paper", "table", "printed", *VERDICTS, *APART])
 
 
-def _replace(out: Path, files: dict[str, str | bytes], stale: list[str]) -> None:
-    """Write everything aside first, then move it into place with interrupts held off."""
-    with tempfile.TemporaryDirectory(prefix=".new-", dir=out) as aside:
-        for number, (path, content) in enumerate(files.items()):
-            (out / path).parent.mkdir(exist_ok=True)
-            Path(aside, str(number)).write_bytes(content.encode() if isinstance(content, str) else content)
-        handlers = {kind: signal.signal(kind, signal.SIG_IGN) for kind in (signal.SIGINT, signal.SIGTERM)}
-        try:
-            for number, path in enumerate(files):
-                Path(aside, str(number)).replace(out / path)
-            for path in stale:
-                (out / path).unlink(missing_ok=True)
-        finally:
-            for kind, handler in handlers.items():
-                signal.signal(kind, handler)
+def _stems(runs: Iterable[Executed]) -> Iterator[tuple[Executed, dict[str, Any], str]]:
+    """Name each figure's and table's files. Titles that come to the same name are numbered."""
+    taken = set()
+    for run, kind in itertools.product(runs, ("figure", "table")):
+        for record in run.records(kind):
+            first = f"{kind}s/{run.name}-{slug(record[kind]) or kind}"
+            numbered = (f"{first}-{number}" for number in itertools.count(2))
+            stem = next(stem for stem in itertools.chain([first], numbered) if stem not in taken)
+            taken.add(stem)
+            yield run, record, stem
+
+
+def _exported(record: dict[str, Any], stem: str) -> dict[str, str | bytes]:
+    if "figure" in record:
+        return {f"{stem}.png": base64.b64decode(record["output"].data["image/png"])}
+    whole = printable = table_of(record)
+    if "results" in record:
+        marks = [f" ({evidence})" if evidence else "" for evidence in whole.evidence]
+        whole, printable = whole[COLUMNS], whole.assign(verdict=whole.verdict + marks)[_PRINTED]
+    return {f"{stem}.csv": exports.to_csv(whole), f"{stem}.tex": exports.to_latex(printable)}
+
+
+def _identity(record: dict[str, Any]) -> str:
+    """Two tables may share a title, so cells.html.j2 looks a table up by its title and its text."""
+    return f"{record['table']}{record.get('results') or record['grid']}"
+
+
+def _downloads(stem: str) -> str:
+    links = f'<a href="{quote(stem)}.csv">CSV</a> or <a href="{quote(stem)}.tex">LaTeX</a>'
+    return f'<p class="downloads"><small>This table as {links}</small></p>'

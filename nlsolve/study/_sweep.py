@@ -7,11 +7,10 @@ import pickle
 import threading
 import time
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
 import cloudpickle
-import loky
 import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
@@ -20,6 +19,9 @@ from .._core.options import check_number
 from ..problems import Problem
 from ._display import progress_bar
 from ._draws import perturbed
+from ._own_code import pickled_for_workers
+from ._parameters import MOST_REPEATS
+from ._pool import cancel, completed, pool
 
 ROUNDING = "NLSOLVE_ROUNDING"  # a seed in the environment, which makes this a stand-in for another processor
 
@@ -43,32 +45,39 @@ def sweep(
     number of local processes (by default one a core). The results do not depend on it.
     """
     check_number("draws", draws, int, {"at_least": 0})
+    if draws > MOST_REPEATS:
+        raise ValueError(f"draws must be at most {MOST_REPEATS}, not {draws}.")
     check_number("seed", seed, int, {"at_least": 0})
     if not cases or not all(
         isinstance(k, tuple) and len(k) == 2 and isinstance(v, tuple) for k, v in cases.items()
     ):
         raise ValueError("cases must map at least one pair (row, column) to a tuple of arguments.")
-    # Pickled here, by value, so that functions written in a notebook reach any kind of worker.
-    payloads = {key: cloudpickle.dumps((experiment, arguments)) for key, arguments in cases.items()}
     lines = [(draw, *key) for draw in range(draws + 1) for key in cases]
     run_once = set(steady)
     job_of = {line: (0, *line[1:]) if line[1:] in run_once else line for line in lines}
     jobs = list(dict.fromkeys(job_of.values()))
     processor = _stand_in_processor()
-    with _pool(executor) as pool, progress_bar(len(jobs), progress) as advance:
-        futures = {pool.submit(_run, payloads[job[1:]], seed, job[0], processor): job for job in jobs}
+    with pool(executor) as workers, progress_bar(len(jobs), progress) as advance:
+        payloads = _pickled({key: (experiment, arguments) for key, arguments in cases.items()}, workers)
+        futures = {workers.submit(_run, payloads[job[1:]], seed, job[0], processor): job for job in jobs}
         try:
-            for future in as_completed(futures):
+            for future in completed(workers, futures):
                 if (error := future.exception()) is not None:
                     error.add_note("In the sweep's draw {}, case ({!r}, {!r}).".format(*futures[future]))
                     raise error
                 advance()
         finally:
-            for future in futures:
-                future.cancel()
+            cancel(workers, futures)
         results = {job: future.result() for future, job in futures.items()}
     index = pd.MultiIndex.from_tuples(lines, names=["draw", "row", "column"])
     return pd.DataFrame([results[job_of[line]] for line in lines], index=index)
+
+
+def _pickled(tasks: Mapping[Any, Any], workers: Executor) -> dict[Any, bytes]:
+    """Each run gets its own copy, and functions written in a notebook reach any kind of worker."""
+    if isinstance(workers, ThreadPoolExecutor):  # threads share our modules
+        return {key: cloudpickle.dumps(task) for key, task in tasks.items()}
+    return pickled_for_workers(tasks)
 
 
 def _stand_in_processor() -> int:
@@ -76,27 +85,6 @@ def _stand_in_processor() -> int:
     if not text.isdecimal():
         raise ValueError(f"{ROUNDING} must be an integer, at least 0, not {text!r}.")
     return int(text)
-
-
-@contextlib.contextmanager
-def _pool(executor: Executor | str | int | None) -> Iterator[Executor]:
-    if isinstance(executor, str):
-        try:
-            from distributed import Client
-        except ImportError:
-            raise ValueError("A scheduler's address needs the dask extra: pip install distributed.") from None
-        with Client(executor, set_as_default=False, timeout=10) as client:
-            yield client.get_executor(pure=False)
-    elif isinstance(executor, Executor):
-        yield executor
-    else:
-        workers = loky.cpu_count() if executor is None else executor
-        check_number("executor, if a number of processes,", workers, int, {"at_least": 1})
-        if workers > 1:
-            yield loky.get_reusable_executor(workers, timeout=120)
-        else:
-            with ThreadPoolExecutor(1) as serial:
-                yield serial
 
 
 def _run(payload: bytes, seed: int, draw: int, processor: int) -> dict[str, Any]:
