@@ -78,7 +78,7 @@ class _Cluster(Executor):
             raise ValueError("A scheduler's address needs the dask extra: pip install distributed.") from None
         self._address = address
         try:
-            self._client = Client(address, set_as_default=False, timeout=CLUSTER_SECONDS / 2)
+            self._client: Any = Client(address, set_as_default=False, timeout=CLUSTER_SECONDS / 2)
         except OSError as error:
             raise ConnectionError(f"No Dask scheduler answers at {address}.") from error
         self._executor = self._client.get_executor(pure=False)
