@@ -1,10 +1,12 @@
 import csv
 import importlib.util
+import itertools
 import shutil
 import sys
 
 import numba
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from hypothesis import given
@@ -15,6 +17,7 @@ from nlsolve import problems, solve
 from nlsolve._methods.algorithm896 import line_search_newton
 from nlsolve._parts import ilu
 from nlsolve._parts.cgs import smoothed_cgs
+from nlsolve.study.lessons import luksan as lesson
 
 seeds = st.integers(0, 10**6)
 
@@ -78,3 +81,35 @@ def test_the_problems_give_the_counts_that_algorithm_896_records(checkout):
         p = problems.luksan(int(line["row"]), 3000)
         recorded = {name: int(line[name]) for name in ("iterations", "evaluations")}
         assert line_search_newton(p.fun, p.x0, p.pattern) == recorded | {"failures": 0}, p.name
+
+
+@given(seeds, st.floats(0.05, 5))
+def test_rule_1_lowers_the_model_at_least_as_far_as_the_best_multiple_of_f_in_the_ball(seed, radius):
+    rng = np.random.default_rng(seed)
+    A, f = np.diag([1.0, 2, 3, 4]) + 0.2 * rng.random((4, 4)), rng.standard_normal(4)
+    s = lesson.rule_1(A, f, radius, 0.01)
+    multiples = np.linspace(0, radius / norm(f), 50)
+    assert norm(s) <= radius * (1 + 1e-12)
+    assert norm(A @ s + f) <= min(norm(f - t * A @ f) for t in multiples) + 1e-12
+
+
+@pytest.mark.parametrize("schubert", [False, True])
+def test_the_trials_are_those_of_solve_and_follow_the_printed_radius_rules(schubert):
+    p = problems.luksan(7, 20)
+    trials = lesson.trials(p, schubert)
+    result = solve(p.fun, p.x0, method="tr-schubert" if schubert else "tr-newton", jac_sparsity=p.pattern)
+    assert sum(trial.rho > 0 for trial in trials) == result.nit
+    for trial, following in itertools.pairwise(trials):
+        length = norm(trial.step.s)
+        grows = trial.rho > 0.9 and length == pytest.approx(trial.radius)
+        wanted = length / 2 if trial.rho < 0.1 else trial.radius * (2 if grows else 1)
+        assert following.radius == pytest.approx(wanted)
+
+
+def test_spreads_come_from_the_measurement_and_else_from_the_draws():
+    lines = pd.MultiIndex.from_product([[0, 1], [5, 7], ["cgs"]], names=["draw", "row", "column"])
+    runs = pd.DataFrame({"iterations": [10, 20, 13, 21]}, lines)
+    places = pd.MultiIndex.from_tuples([("7", "cgs", "iterations")], names=["row", "column", "quantity"])
+    measured = pd.DataFrame({"least": [15.0], "greatest": [45.0]}, places)
+    assert lesson.spreads(measured, runs).cgs.to_dict() == {5: 3, 7: 30}
+    assert lesson.spreads(measured.iloc[:0], runs).cgs.to_dict() == {5: 3, 7: 1}
