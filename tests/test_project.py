@@ -5,6 +5,7 @@ import dataclasses
 import doctest
 import importlib
 import re
+import runpy
 import tomllib
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import yaml
 
 from nlsolve._cli.report import Executed
 from nlsolve._solve import METHODS
+from nlsolve.study._measurement import Place, read_measurement
 from nlsolve.study._published import bundled, catalogue, read_table
 
 ROOT = Path(__file__).parents[1]
@@ -49,19 +51,43 @@ def test_every_printed_number_has_a_verdict_and_every_difference_a_note(name):
 @pytest.mark.parametrize("name", PAPERS)
 def test_a_papers_notebook_has_collapsed_solutions_claims_and_errata(name):
     solutions = [c for c in STORED[name].notebook.cells if "solution" in c.metadata.get("tags", [])]
-    assert len(solutions) >= 4 and all(cell.metadata.jupyter.source_hidden for cell in solutions)
+    written = [cell for cell in solutions if cell.cell_type == "markdown"]
+    assert len(written) >= 4 and all(cell.source.startswith("<details>") for cell in written)
+    assert all(c.metadata.jupyter.source_hidden and c.outputs for c in solutions if c.cell_type == "code")
     assert STORED[name].records("claim") and STORED[name].errata()
 
 
+@pytest.mark.parametrize("name", catalogue())
+def test_a_notebook_uses_public_names_types_no_mask_and_names_each_claims_test(name):
+    code = "\n".join(cell.source for cell in STORED[name].notebook.cells if cell.cell_type == "code")
+    assert not re.search(r"(\.|import )_[A-Za-z]|varies=|causes=", code)
+    assert all(record["test"] for record in STORED[name].records("claim"))
+    assert not STORED[name].records("missed") and code.endswith(".finish()")
+
+
 @pytest.mark.parametrize("name", PAPERS)
-def test_the_readmes_scoreboard_is_that_of_the_results(name):
-    results = STORED[name].results()
-    ours = results[results.verdict != "quoted"]
-    stable = ours.verdict[ours.varies == "False"].tolist()
-    counts = [len(results), len(results) - len(ours), len(ours) - len(stable)]
-    counts += [stable.count(verdict) for verdict in ("exact", "misprint", "near", "differs")]
-    assert f"_{name}.ipynb) | {' | '.join(map(str, counts))} |" in PAGES[0].read_text()
-    assert "rounding" not in stable
+def test_the_stored_measurement_covers_every_entry_and_claim(name):
+    measured, results = read_measurement(name), STORED[name].results()
+    ours = results[(results.verdict != "quoted") & (results.computed != "")]
+    places = [Place("printed", e.table, e.row, e.column, e.quantity) for e in ours.itertuples()]
+    claims = [Place("claim", record["claim"], quantity="outcome") for record in STORED[name].records("claim")]
+    assert [place for place in places + claims if place not in measured] == []
+    assert all(sum(measured[claim].words.values()) > 30 for claim in claims)
+
+
+def test_no_total_of_luksans_can_double_unnoticed():
+    totals = {
+        place: spread
+        for place, spread in read_measurement("luksan").items()
+        if place.kind == "printed" and place.quantity in ("iterations", "evaluations")
+    }
+    assert len(totals) == 20
+    assert [place for place, s in totals.items() if s.sensitive and s.bounds()[1] >= 2 * s.median] == []
+
+
+def test_the_readmes_scoreboard_is_that_of_the_stored_notebooks():
+    table = runpy.run_path(str(ROOT / "tools" / "stored.py"))["readme_table"]()
+    assert table in PAGES[0].read_text() and table.count("\n") == 2 + len(PAPERS)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -77,7 +103,9 @@ def test_the_docstrings_examples_run(module):
     assert attempted and not failed
 
 
-@pytest.mark.parametrize("module", ["nlsolve", "nlsolve.problems", "nlsolve.hopf", "nlsolve.study"])
+@pytest.mark.parametrize(
+    "module", ["nlsolve", "nlsolve.problems", "nlsolve.hopf", "nlsolve.parts", "nlsolve.study"]
+)
 def test_the_manual_names_everything_public(module):
     manual = "".join(page.read_text() for page in PAGES)
     assert [
@@ -104,6 +132,7 @@ def test_the_conda_environment_and_the_pins_agree_with_pyproject():
         *(p for extra in project["optional-dependencies"].values() for p in extra),
     }
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    conda = [requirement.replace("_", "-") for requirement in conda]  # conda spells jupyter_client so
     assert {*conda, *pip["pip"]} == wanted | {"python" + project["requires-python"], "pip", "-e ."}
     pinned = re.findall(r"^([\w-]+)==", (ROOT / "constraints.txt").read_text(), re.MULTILINE)
     assert {requirement.partition(">")[0] for requirement in wanted} <= set(pinned)

@@ -27,20 +27,17 @@ def show_table(
     lead: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Display the entries, and return them as a frame. `quantities` are those of the compact table."""
-    by_key = {(entry.row, entry.column, entry.quantity): entry for entry in entries}
-    rows, columns, present = (list(dict.fromkeys(labels)) for labels in zip(*by_key))
-    chosen = _chosen(quantities, present)
-
-    def cell(row: str, column: str) -> list[Entry]:
-        return [by_key[row, column, name] for name in chosen if (row, column, name) in by_key]
-
-    columns = [column for column in columns if any(cell(row, column) for row in rows)]
-    headings = {column: _heading(chosen, [cell(row, column) for row in rows]) for column in columns}
-    width = sum(
-        max(len(" / ".join(e.theirs for e in cell(row, column))) for row in rows) for column in columns
-    )
+    chosen = _chosen(quantities, list(dict.fromkeys(entry.quantity for entry in entries)))
+    cells = _cells(entries, chosen)
+    rows, columns = (list(dict.fromkeys(labels)) for labels in zip(*cells))
+    by_column = {column: [cells.get((row, column), []) for row in rows] for column in columns}
+    headings = {column: _heading(chosen, below) for column, below in by_column.items()}
+    width = sum(max(map(_width, below)) for below in by_column.values())
     leading = pd.DataFrame() if lead is None else pd.DataFrame(lead).rename(index=str)
-    lines = [(row, _leading_texts(leading, row), [cell(row, column) for column in columns]) for row in rows]
+    lines = [
+        (row, _leading_texts(leading, row), [cells.get((row, column), []) for column in columns])
+        for row in rows
+    ]
     notes = dict.fromkeys(entry.note for entry in entries if entry.note)
 
     frame = pd.DataFrame(map(asdict, entries)).assign(paper=paper, table=title)
@@ -68,6 +65,24 @@ def _chosen(wanted: Sequence[str], present: list[str]) -> list[str]:
         raise unknown_name("quantity to show:", wanted[0], present)
     usual = [name for name in present if name not in MACHINE_BOUND and name not in ROUNDING_LEVEL]
     return chosen or usual or present
+
+
+def _cells(entries: list[Entry], chosen: list[str]) -> dict[tuple[str, str], list[Entry]]:
+    """Group the chosen entries by (row, column). A table that is mostly gaps becomes a list of its runs."""
+    cells: dict[tuple[str, str], list[Entry]] = {}
+    for entry in entries:
+        if entry.quantity in chosen:
+            cells.setdefault((entry.row, entry.column), []).append(entry)
+    for cell in cells.values():
+        cell.sort(key=lambda entry: chosen.index(entry.quantity))
+    rows, columns = (set(labels) for labels in zip(*cells))
+    if 2 * len(cells) >= len(rows) * len(columns):
+        return cells
+    return {(f"{row}: {column}", ""): cell for (row, column), cell in cells.items()}
+
+
+def _width(cell: list[Entry]) -> int:
+    return len(" / ".join(entry.theirs for entry in cell))
 
 
 def _heading(chosen: list[str], cells: list[list[Entry]]) -> str:
