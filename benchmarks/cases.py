@@ -1,7 +1,8 @@
-"""The large systems of the speed benchmark. Plain NumPy, so that Debian's Python can import them too."""
+"""The large systems of the speed benchmark. Plain NumPy, so that PETSc's Python can import them too."""
 
 import numpy as np
 import scipy.sparse as sp
+from fields import FIELDS
 
 
 def minus_laplacian(u):
@@ -91,7 +92,7 @@ def banded(n):
 
 
 # Each entry builds (F, pattern). Every start is zero.
-CASES = {
+GRID_CASES = {
     **{f"bratu-{m}": lambda m=m: bratu(m) for m in (63, 255, 1023)},
     **{f"convection-{m}": lambda m=m: convection(m) for m in (63, 255, 1023)},
     "bratu-3d-47": lambda: bratu(47, 3),
@@ -100,3 +101,17 @@ CASES = {
     "shuffled-255": lambda: shuffled(255),
     "banded-1e6": lambda: banded(10**6),
 }
+CASES = [*FIELDS, *GRID_CASES]
+
+
+def build(name):
+    """Return F, x0 and the pattern, as a CSR matrix of ones or None."""
+    if name in FIELDS:
+        fun, x0, pattern = FIELDS[name]()
+    else:
+        fun, pattern = GRID_CASES[name]()
+        x0 = np.zeros(pattern.shape[0])
+    if pattern is not None:
+        pattern = sp.csr_matrix(sp.csr_matrix(pattern) != 0, dtype=float)
+        pattern.sort_indices()
+    return fun, x0, pattern

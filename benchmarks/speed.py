@@ -1,122 +1,102 @@
-"""Large sparse systems: nlsolve with no tuning, beside PETSc's settings, SciPy and a hand-written loop.
+"""Large systems: nlsolve with no tuning, beside PETSc at the best of its settings for each case.
 
-    python benchmarks/speed.py [--cases CASE ...] [--solvers SOLVER ...]
+    python benchmarks/speed.py [--petsc PYTHON] [--cases CASE ...]
 
-Each solve runs alone, in a process of its own. docs/benchmarks.md gives the method.
+Each solve runs on one thread, in a process of its own. docs/benchmarks.md gives the method.
 """
 
 import argparse
 import json
 import math
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
+from statistics import geometric_mean
 
-import pandas as pd
-from cases import CASES
-from contestant import PETSC_SETTINGS, SOLVERS
+from cases import CASES, GRID_CASES
+from contestant import PETSC_SETTINGS
+from fields import FIELDS, GRIDS, POWER_GRIDS
 
-HEADLINE = ["bratu-255", "convection-255", "bratu-1023", "convection-1023"]
-NO_PATTERN = ["bratu-255", "convection-255"]
-ROUNDS = 3  # for the finalists, in turn, so that a busy spell of the machine hits them alike
-
-
-def find_petsc():
-    """Return a Python that has petsc4py and its environment: this one, or Debian's."""
-    candidates = [(sys.executable, {})]
-    candidates += [
-        ("/usr/bin/python3", {"PETSC_DIR": str(p)}) for p in Path("/usr/lib/petscdir").glob("*/*-real")
-    ]
-    for python, extra in candidates:
-        command = [python, "-c", "import scipy; from petsc4py import PETSc"]
-        if subprocess.run(command, env=os.environ | extra, capture_output=True).returncode == 0:
-            return python, extra
-    return None
+LIMIT = 25.0  # CPU seconds for one solve
+HUGE = {"bratu-1023", "convection-1023"}  # a million unknowns in two dimensions, with four times the limit
+SLACK = 0.3  # seconds beyond the best time, since a process's first solve is its slowest
 
 
-def measure(case, solver, threads, interpreter, limit):
-    python, extra = interpreter
-    environment = (
-        os.environ | extra | dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(threads))
-    )
-    command = [python, str(Path(__file__).with_name("contestant.py")), case, solver]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, env=environment, text=True, **pipes) as process:
-        process.stdout.readline()  # "ready": the problem is built
-        try:
-            process.wait(limit)
-        except subprocess.TimeoutExpired:
-            process.kill()
-            return {"note": f"stopped after {limit:.0f} s"}
-        if process.returncode:
-            return {"note": "raised an error, or is not installed"}
-        record = json.loads(process.stdout.read().splitlines()[-1])
-    return record if record.pop("solved") else {"note": "did not converge"}
+def measure(python, case, solver, limit):
+    """Return one process's record. Its time is infinite unless it solved the case."""
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    command = [python, str(Path(__file__).with_name("contestant.py")), case, solver, str(limit)]
+    process = subprocess.run(command, env=environment, text=True, capture_output=True)
+    if process.returncode == -signal.SIGPROF:
+        record = {"seconds": math.inf, "note": f"stopped after {limit:.2f} s"}
+    elif process.returncode:
+        record = {"seconds": math.inf, "note": f"error: {process.stderr.strip()[-80:]!r}"}
+    else:
+        record = json.loads(process.stdout.splitlines()[-1])
+        if not record.pop("solved"):
+            record = {"seconds": math.inf, "note": "did not converge"}
+    print(case, solver, record, file=sys.stderr, flush=True)
+    return record
 
 
-def summarise(rows):
-    """Print our time beside the best PETSc setting's, and the targets."""
-    runs = pd.DataFrame(rows, columns=["case", "solver", "seconds", "MB", "nfev", "F units"])
-    seconds = runs.pivot_table(index="case", columns="solver", values="seconds", sort=False)
-    petsc = seconds.filter(like="petsc").dropna(how="all")
-    if petsc.empty or "nlsolve" not in seconds:
-        return
-    table = runs[runs.solver == "nlsolve"].set_index("case")[["seconds", "MB", "nfev", "F units"]]
-    table = table.assign(best=petsc.idxmin(axis=1), its=petsc.min(axis=1))
-    table["ratio"] = table.seconds / table.its
-    print(table.to_string(float_format="{:.3g}".format))
-    if set(HEADLINE) <= set(table.index):
-        print(f"Geometric mean of the four headline ratios: {table.ratio[HEADLINE].prod() ** 0.25:.2f}")
-        for name in ("bratu", "convection"):
-            growth = table.seconds[f"{name}-1023"] / table.seconds[f"{name}-255"] / (1023 / 255) ** 2
-            print(f"{name}: from 255² to 1023², time grows {growth:.2f} times as fast as n")
+def best_petsc(python, case, limit, ours):
+    """Return the fastest setting and its time. A setting is stopped once it is slower than the best."""
+    winner, best = "none", math.inf
+    settings = list(PETSC_SETTINGS)
+    if case in GRID_CASES:  # the likely winner first, which shortens the others' runs
+        settings.sort(key=lambda name: "hypre" not in name)
+    for cap in (min(4 * ours + SLACK, limit), limit):  # the full limit only if nothing ends early
+        for setting in list(settings):
+            record = measure(python, case, setting, min(cap, best + SLACK))
+            if record["seconds"] < best:
+                winner, best = setting, record["seconds"]
+            if not record.get("note", "").startswith("stopped"):
+                settings.remove(setting)
+        if best < math.inf or cap == limit:
+            break
+    return winner, best
 
 
-def race(case, solvers, threads, petsc):
-    """Run every solver once, and the finalists again. Return each one's fastest run."""
-    best, limit = {}, 300
+def race(case, petsc):
+    """Print a row of the table. Return our time, our time from F alone, and PETSc's."""
+    limit = 4 * LIMIT if case in HUGE else LIMIT
+    told, alone = (measure(sys.executable, case, name, limit) for name in ("nlsolve", "nlsolve-alone"))
+    winner, peer = best_petsc(petsc, case, limit, told["seconds"]) if petsc else ("not run", math.inf)
+    times = told["seconds"], alone["seconds"], peer
+    ours, ours_alone, theirs = (f"{t:.3g}" if t < math.inf else "–" for t in times)
+    ratio = f"{times[0] / peer:.2f}" if peer < math.inf else "–"
+    cells = case, ours, told.get("nfev"), round(told.get("MB", 0)), theirs, winner, ratio, ours_alone
+    print("|", " | ".join(map(str, [*cells, alone.get("nfev")])), "|", flush=True)
+    return times
 
-    def enter(solver):
-        interpreter = petsc if solver in PETSC_SETTINGS else (sys.executable, {})
-        record = {"seconds": math.inf, **measure(case, solver, threads, interpreter, limit)}
-        best[solver] = min(best.get(solver, record), record, key=lambda run: run["seconds"])
-        return min((best[name]["seconds"] for name in PETSC_SETTINGS if name in best), default=math.inf)
 
-    for solver in solvers:
-        fastest_petsc = enter(solver)
-        limit = max(6, min(300, 1.5 * fastest_petsc, 15 * best[solvers[0]]["seconds"]))
-    close = [s for s in PETSC_SETTINGS if s in best and best[s]["seconds"] < 1.5 * fastest_petsc]
-    for solver in (ROUNDS - 1) * ([s for s in solvers if s.startswith("nlsolve")] + close):
-        enter(solver)
-    for solver, run in best.items():
-        line = run.get("note") or "{seconds:8.3f} s {MB:6.0f} MB {nfev:6d} calls {F units:7.0f} F".format(
-            **run
-        )
-        print(f"{case:20}{solver:20}{line}", flush=True)
-    return [{"case": case, "solver": solver, **run} for solver, run in best.items() if "note" not in run]
+def summarise(title, rows):
+    told, alone, peer = ([t < math.inf for t in column] for column in zip(*rows))
+    print(f"{title}: of {len(rows)}, we solve {sum(told)}, from F alone {sum(alone)}, and PETSc {sum(peer)}.")
+    for label, over, under in (("Ours / PETSc", 0, 2), ("From F alone / with the pattern", 1, 0)):
+        ratios = [row[over] / row[under] for row in rows if row[over] + row[under] < math.inf]
+        if ratios:
+            print(f"  {label}: geometric mean {geometric_mean(ratios):.2f}, worst {max(ratios):.2f}")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES), metavar="CASE")
-    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS), metavar="SOLVER")
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES, metavar="CASE")
+    parser.add_argument("--petsc", metavar="PYTHON", help="a Python that has petsc4py and SciPy")
     arguments = parser.parse_args()
-    solvers, petsc = [solver for solver in SOLVERS if solver in arguments.solvers], find_petsc()
-    if petsc is None:
-        print("PETSc is skipped: petsc4py is not installed (on Debian: python3-petsc4py and python3-scipy).")
-        solvers = [solver for solver in solvers if solver not in PETSC_SETTINGS]
-    rows, winners = [], {}
-    print("One thread")
-    for case in arguments.cases:
-        finished = race(
-            case, [s for s in solvers if s != "nlsolve-no-pattern" or case in NO_PATTERN], 1, petsc
-        )
-        ranked = [run["solver"] for run in sorted(finished, key=lambda run: run["seconds"])]
-        rows, winners[case] = rows + finished, [s for s in ranked if s in PETSC_SETTINGS][:1]
-    summarise(rows)
-    print("Two threads: nlsolve, and the PETSc setting that won with one")
-    summarise([run for case, winner in winners.items() for run in race(case, ["nlsolve", *winner], 2, petsc)])
+    missing = [case for case in POWER_GRIDS if not (GRIDS / f"{case}.npz").exists()]
+    if missing:
+        print("The power grids are skipped: run benchmarks/power_grids.py first.")
+    if not arguments.petsc:
+        print("PETSc is skipped: name its Python with --petsc.")
+    print("| Case | Seconds | Calls | MB | PETSc, s | Setting | Ours / PETSc | From F alone, s | Calls |")
+    print("|---" * 9 + "|")
+    times = {case: race(case, arguments.petsc) for case in arguments.cases if case not in missing}
+    for title, group in (("Fields", FIELDS), ("Grids", GRID_CASES)):
+        if rows := [row for case, row in times.items() if case in group]:
+            summarise(title, rows)
 
 
 if __name__ == "__main__":

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from ._auto import AutoOptions, auto
+from ._auto.borders import dense_rows, grouped
 from ._auto.sparsity import find_pattern, fits
 from ._core.options import Options, check_number, unknown_name
 from ._core.result import Result, Status
 from ._core.run import Run, Stop
 from ._core.system import System
 from ._methods import bm, dnlv, kelley, luksan, ndng, nina
-from ._parts.jacobian import Differences, Jacobian
+from ._parts.jacobian import Jacobian
+from ._progress import progress_line
 
 METHODS: dict[str, tuple[Callable[[Run, Any], None], type[Options]]] = {
     "auto": (auto, AutoOptions),
@@ -104,9 +106,11 @@ def solve(
         )
 
     run = Run(System(fun, x0, args, jac, jac_sparsity, bounds, preconditioner), tol, callback)
+    shown = isinstance(settings, AutoOptions) and settings.progress
     with np.errstate(all="ignore"):  # trial points may overflow, and every method checks for that
         try:
-            iterate(run, settings)
+            with progress_line(run) if shown else contextlib.nullcontext():
+                iterate(run, settings)
         except Stop as stop:
             return _result(run, name, stop)
     return _result(run, name, None)
@@ -115,7 +119,7 @@ def solve(
 def find_sparsity(fun: Callable[..., Any], x0: Any, args: Any = ()) -> Any:
     """Return the Jacobian's pattern, for `jac_sparsity`, from a few hundred evaluations of F near x0.
 
-    The result is None if the Jacobian is dense, or if the pattern fails a check against F.
+    The result is None if the Jacobian is dense. A few rows of hundreds of entries may come out full.
     """
     system = System(fun, x0, args)
     with np.errstate(all="ignore"):
@@ -169,6 +173,8 @@ def _advice(run: Run, method: str, status: Status) -> list[str]:
     system = run.system
     if status is Status.STOPPED:
         return []
+    if status is Status.MAX_SECONDS:  # a diagnosis would take more time
+        return ["x is the best point so far. Try a higher limit in options, or start again from x."]
     advice = [f"At a trial point F raised {system.domain_error}."] if system.domain_error else []
     if _derivative_is_wrong(system):
         culprit = "jac" if system.has_jac else "jac_sparsity"
@@ -189,6 +195,8 @@ def _derivative_is_wrong(system: System) -> bool:
     if not system.has_jac and system.pattern is None:
         return False
     with contextlib.suppress(Stop):
-        source = Jacobian(system) if system.has_jac else Differences(system, system.pattern)
-        return any(not fits(system, point, source.matrix(point)) for point in (system.start, system.best))
+        source = Jacobian(system) if system.has_jac else grouped(system, system.pattern)
+        rough = None if system.has_jac else dense_rows(system.pattern)
+        points = (system.start, system.best)
+        return any(not fits(system, point, source.matrix(point), rough) for point in points)
     return False

@@ -7,7 +7,8 @@ from numpy.linalg import norm
 
 from nlsolve import problems
 from nlsolve._auto import lu
-from nlsolve._auto.linear import KeptPreconditioner, Secant, regularised_step
+from nlsolve._auto.krylov import KeptPreconditioner
+from nlsolve._auto.linear import Secant, regularised_step
 from nlsolve._auto.multigrid import Multigrid
 from nlsolve._core.run import Stop
 from nlsolve._core.system import Point
@@ -95,7 +96,9 @@ def test_ilu_equals_the_matrix_on_its_pattern(seed, shuffle):
     assert np.allclose(product @ ilu(np.arange(30.0)), ilu.rows)
 
 
-@pytest.mark.parametrize("factorise", [direct.factorise, direct.superlu, lu.reordered_lu, direct.umfpack])
+@pytest.mark.parametrize(
+    "factorise", [direct.factorise, direct.superlu, lambda A: lu.Factoriser()(A), direct.umfpack]
+)
 @pytest.mark.parametrize("width", [0, 1, 3, 30])
 def test_direct_solvers_agree_with_a_dense_solve(factorise, width):
     A, b = dense_system(1, 30)
@@ -116,9 +119,9 @@ def test_multigrid_needs_few_iterations_on_any_mesh(sign):
 
 
 def test_a_matrix_that_defeats_multigrid_gets_a_sparse_lu():
-    problem, solver = problems.bratu(80, 8000), KeptPreconditioner(None)
+    problem, solver = problems.bratu(80, 8000), KeptPreconditioner(lu.Factoriser())
     A = problem.jac(problem.x0)
-    d, _ = solver.solve(A, np.ones(6400), 1e-8)
+    d, _ = solver.solve(lambda: A, np.ones(6400), 1e-8, A.dot)
     assert solver.used == ["sparse LU"] and norm(A @ d - 1) < 1e-6
 
 

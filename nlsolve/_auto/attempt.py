@@ -78,7 +78,7 @@ class Attempt:
                 self._check_budget()
             raise Stop(Status.STALLED, "The strategy has no further move.")
         except Stop as stop:
-            if stop.status is Status.STOPPED:
+            if stop.status in (Status.STOPPED, Status.MAX_SECONDS):
                 raise
             failure = stop.with_traceback(None)  # its frames hold matrices
         return None if self._stalled_at_root(failure) else failure

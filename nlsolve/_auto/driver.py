@@ -1,9 +1,13 @@
 """Try one strategy after another until a point passes the test for a root."""
 
+import contextlib
 import math
+import time
+from collections.abc import Iterator
 
 from .._core.result import Status
 from .._core.run import Run, Stop
+from .._core.system import System
 from .attempt import Attempt, Limits
 from .model import Model
 from .options import AutoOptions
@@ -20,25 +24,45 @@ def auto(run: Run, options: AutoOptions) -> None:
     if system.start.norm <= (run.tol or 0.0):
         return
     model = Model(system, run.tol, options.find_sparsity)
-    tried: list[str] = []
     try:
-        _work_through_plan(run, model, options, tried)
+        with _time_limit(system, options.max_seconds):
+            _work_through_plan(run, model, options)
     finally:
-        run.strategies = model.notes + list(dict.fromkeys(tried))
+        run.strategies = model.notes + list(dict.fromkeys(run.strategies))
 
 
-def _work_through_plan(run: Run, model: Model, options: AutoOptions, tried: list[str]) -> None:
+@contextlib.contextmanager
+def _time_limit(system: System, seconds: float | None) -> Iterator[None]:
+    """Look at the clock before every call of F, since a Jacobian or the search for a pattern can be long."""
+    if seconds is None:
+        yield
+        return
+    deadline = time.monotonic() + seconds
+
+    def check() -> None:
+        if time.monotonic() >= deadline:
+            raise Stop(Status.MAX_SECONDS, f"The limit of {seconds:g} seconds was reached.")
+
+    system.watchers.append(check)
+    try:
+        yield
+    finally:
+        system.watchers.remove(check)
+
+
+def _work_through_plan(run: Run, model: Model, options: AutoOptions) -> None:
     system, failures = run.system, list[Stop]()
     before, bests = system.nfev, [system.start]
     for task in plan(run, model, options):
         limit = options.max_evaluations or before + BASE_EVALUATIONS + JACOBIANS * (model.cost + 1)
         if failures and system.nfev >= limit - model.cost:
             break
-        tried.append(task.strategy.name)
+        run.strategies.append(task.strategy.name)
         share = 1.0 if options.max_evaluations else task.strategy.share
         limits = Limits(
             system.nfev + share * (limit - system.nfev), options.max_iterations or math.inf, options.accuracy
         )
+        model.begin()
         failure = Attempt(run, model, task, limits).make()
         if failure is None:
             return

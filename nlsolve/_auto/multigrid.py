@@ -10,7 +10,7 @@ from .._core.result import Status
 from .._core.run import Stop
 from .._core.vectors import Matrix, Vector
 from .._parts.colouring import compact
-from .lu import reordered_lu
+from .lu import Factoriser
 
 STRONG = 0.25  # a connection is strong if it is this share of the most negative one in its row
 COARSEST = 1000  # unknowns solved by LU: enough to hold the negative modes of a mildly indefinite matrix
@@ -40,7 +40,7 @@ class Multigrid:
             A = compact(R @ (A @ P))
         if not np.isfinite(A.data).all():
             raise Stop(Status.NON_FINITE, "The multigrid hierarchy is not finite.")
-        self._bottom = reordered_lu(A)
+        self._bottom = Factoriser()(A.sorted_indices())
 
     def __call__(self, b: Vector) -> Vector:
         return self._cycle(0, b if self._sign is None else self._sign * b)

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 from .._core.run import Run
 from .fallbacks import BROYDEN, LEVENBERG_MARQUARDT, PSEUDO_TRANSIENT
+from .large import ERROR_ORIENTED_NEWTON, LARGE_NEWTON
 from .model import CHEAP, Model
 from .newton import DAMPED_NEWTON, FULL_NEWTON, NEWTON_GMRES, NONMONOTONE_NEWTON
 from .options import AutoOptions
+from .pseudo_time import DIAGONAL_TIME_STEPS, SMOOTHED_TIME_STEPS
 from .remedies import late_remedies, opening, remedies
 from .restarts import restarts
 from .strategy import Task
@@ -16,10 +18,16 @@ def plan(run: Run, model: Model, options: AutoOptions) -> Iterator[Task]:
     """Yield the next task each time that one has failed."""
     start = run.system.start
     yield from opening(run, model)
-    yield Task(DAMPED_NEWTON, start)
-    if model.drop_wrong_pattern(run.point):
-        yield Task(DAMPED_NEWTON, start)
+    first = LARGE_NEWTON if model.is_large else DAMPED_NEWTON
+    yield Task(first, start)
+    if model.mend_pattern(run.point):
+        yield Task(first, start)
     yield from remedies(run, model, options.restarts)
+    if model.is_large and model.is_sparse:
+        for strategy in (ERROR_ORIENTED_NEWTON, DIAGONAL_TIME_STEPS, SMOOTHED_TIME_STEPS):
+            yield Task(strategy, start)
+    if model.is_large:  # its search and its secant steps take another path
+        yield Task(DAMPED_NEWTON, start)
     tolerant = [NONMONOTONE_NEWTON, NEWTON_GMRES]
     if model.cost > CHEAP:  # the cheaper step first
         tolerant.reverse()

@@ -20,6 +20,7 @@ class Status(enum.IntEnum):
     NON_FINITE = 7
     STALLED = 8
     STOPPED = 9
+    MAX_SECONDS = 10
 
 
 @dataclass(frozen=True, slots=True)

@@ -83,6 +83,7 @@ class System:
         self._paired: tuple[Vector | None, Any] = (None, None)  # with jac=True: the last x and its J
         self.nfev = self.njev = 0
         self.domain_error = ""
+        self.watchers: list[Callable[[], None]] = []  # called before each trial point; they may end the run
 
         start = _numbers(x0, "x0")
         if start.size == 0:
@@ -110,6 +111,8 @@ class System:
 
     def at(self, x: Vector) -> Point:
         """Evaluate F at a trial point, moved inside the bounds. Off F's domain the norm is infinite."""
+        for watcher in self.watchers:
+            watcher()
         if self.bounds is not None:
             x = np.clip(x, *self.bounds)
         if norm(x) == math.inf:

@@ -1,0 +1,187 @@
+"""GMRES for `auto`: it gives up early when it is too slow, and keeps a preconditioner while that serves."""
+
+import contextlib
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse.csgraph import breadth_first_order
+
+from .._core.run import Stop
+from .._core.vectors import Matrix, Operator, Vector, norm
+from .._parts.gmres import LinearSolution, _Cycle
+from .lu import Factoriser
+
+RESTART = 20  # beyond this, orthogonalising costs as much as a V-cycle
+PATIENCE = 4  # iterations before GMRES's rate is judged
+SLOW = 5  # iterations a digit, above which multigrid's coarse points are chosen anew
+MULTIGRID_TRIES = 2  # failures after which a strategy keeps to LU
+# Costs are counted in V-cycles.
+NETWORK_LU = 20  # a network's factors have little fill
+AFFORDABLE_LU = 300  # up to this, multigrid is tried only on a matrix that looks as if it suits
+MOST_CYCLES = 200  # for one solve, however dear the LU
+DOMINANCE = 3  # a row suits multigrid if its other entries add up to less than so many diagonals
+
+
+def watched_gmres(
+    product: Operator,
+    b: Vector,
+    tol: float,
+    budget: float,
+    precondition: Operator | None,
+    restart: int = RESTART,
+    patience: float = PATIENCE,
+) -> LinearSolution:
+    """GMRES that stops once its recent rate would not reach `tol` within `budget` iterations."""
+    solution, norms = LinearSolution(np.zeros_like(b), b), [norm(b)]
+    hopeful = True
+    while hopeful and norms[-1] > tol:
+        cycle = _Cycle(solution.residual, norms[-1], restart, product, precondition, 0.0)
+        while hopeful and norms[-1] > tol and cycle.steps < restart:
+            hopeful = cycle.extend() and not cycle.invariant
+            norms.append(cycle.fit.residual_norm)
+            hopeful = hopeful and _may_arrive(norms, tol, budget, patience)
+        y, arnoldi = cycle.fit.solve(), cycle.relation()
+        solution.x += y.dot(arnoldi.directions)
+        solution.residual = solution.residual - (arnoldi.hessenberg @ y).dot(arnoldi.basis)
+    solution.iterations, solution.breakdown = len(norms) - 1, not norms[-1] <= tol
+    return solution
+
+
+def _may_arrive(norms: list[float], tol: float, budget: float, patience: float) -> bool:
+    """Extrapolate the rate of the later half of the iterations to the end of the budget."""
+    done = len(norms) - 1
+    if done < min(patience, budget):
+        return True
+    window = max(done // 2, 1)
+    rate = (norms[-1] / norms[-1 - window]) ** (1 / window)
+    return bool(done < budget and norms[-1] * rate ** (budget - done) <= tol)
+
+
+def digits(eta: float) -> float:
+    """Return the digits that a forcing term asks for; any solve costs as much as one."""
+    return max(1.0, -math.log10(eta))
+
+
+class KeptPreconditioner:
+    """GMRES with a multigrid hierarchy or an LU, which is rebuilt only when that is cheaper than going on."""
+
+    def __init__(self, factorise: Factoriser) -> None:
+        self._factorise = factorise
+        self.kept: Operator | None = None
+        self.used: list[str] = []
+        self._multigrid_failures = 0
+        self._transfers: list[tuple[Matrix, Matrix]] = []
+        self._pace = 0.0  # iterations for each digit gained, when the preconditioner was new
+        self._lu_budget = 0.0  # iterations that old factors may take; zero if multigrid is kept
+
+    def forget(self) -> None:
+        """Start afresh, for matrices that may be quite unlike the last."""
+        self.kept, self._transfers, self._multigrid_failures = None, [], 0
+
+    def drop_factors(self) -> None:
+        """Have the next solve make a new LU, if it is an LU that is kept."""
+        if self._lu_budget:
+            self.kept = None
+
+    def expected_iterations(self, eta: float) -> float:
+        """Estimate what the kept preconditioner needs to reach η; infinity if none is kept."""
+        return math.inf if self.kept is None else self._pace * digits(eta)
+
+    def solve(
+        self, matrix: Callable[[], Matrix], b: Vector, eta: float, product: Operator, *, exact: bool = True
+    ) -> tuple[Vector, int]:
+        """Return d with ‖b − J d‖ ≤ η‖b‖, or the best found, and the iterations spent.
+
+        `matrix` is called only for a new preconditioner. Unless it is `exact`, `product` stays in use.
+        """
+        tol = eta * norm(b)
+        x, spent = np.zeros_like(b), 0
+        if self.kept is not None:
+            budget = self._lu_budget or (self._pace + 2) * digits(eta) + 2
+            linear = watched_gmres(product, b, tol, budget, self.kept, patience=max(PATIENCE, budget / 3))
+            if not linear.breakdown:
+                return linear.x, linear.iterations
+            x, b, spent, self.kept = linear.x, linear.residual, linear.iterations, None
+        J = matrix()
+        if self._multigrid_failures < MULTIGRID_TRIES and exact and _may_suit_multigrid(J):
+            d, more = self._by_multigrid(J, b, tol, digits(eta))
+            spent += more
+            if d is not None:
+                return x + d, spent
+        self._note("sparse LU")
+        self.kept, self._pace = self._factorise(J), 2.0
+        self._lu_budget = _lu_budget(J, self._factorise.fill)
+        # GMRES repairs what weak pivoting lost, and what the matrix lacks.
+        limit = RESTART if exact else 5 * RESTART
+        linear = watched_gmres(J.dot if exact else product, b, tol, limit, self.kept, limit, limit)
+        self._lu_budget += linear.iterations
+        return x + linear.x, spent + linear.iterations
+
+    def _by_multigrid(self, J: Matrix, b: Vector, tol: float, wanted: float) -> tuple[Vector | None, int]:
+        """Try the old coarse points, and then new ones, for as long as that should beat an LU."""
+        from .multigrid import Multigrid
+
+        spent = 0
+        for transfers in ([self._transfers] if self._transfers else []) + [[]]:
+            self._transfers = []
+            with contextlib.suppress(Stop):
+                cycle = Multigrid(J, transfers)
+                linear = watched_gmres(J.dot, b, tol, 2 * SLOW * wanted, cycle)
+                if linear.breakdown and not transfers:
+                    # A solve of some ten digits in all must pay for the LU about twice.
+                    budget = min(_lu_cost(J) * wanted / 5, MOST_CYCLES) - linear.iterations
+                    if budget > PATIENCE:
+                        rest = watched_gmres(J.dot, linear.residual, tol, budget, cycle, patience=budget / 3)
+                        rest.x += linear.x
+                        rest.iterations += linear.iterations
+                        linear = rest
+                spent += linear.iterations
+                if not linear.breakdown:
+                    self._note("multigrid")
+                    self.kept, self._pace, self._lu_budget = cycle, linear.iterations / wanted, 0.0
+                    self._transfers = cycle.transfers if self._pace <= SLOW else []
+                    return linear.x, spent
+                del cycle, linear  # they are large, and so is what comes next
+        self._multigrid_failures += 1
+        return None, spent
+
+    def _note(self, name: str) -> None:
+        if name not in self.used:
+            self.used.append(name)
+
+
+def _may_suit_multigrid(J: Matrix) -> bool:
+    """Rule multigrid out where it cannot work, or is unlikely to and an LU is affordable."""
+    diagonal = np.abs(J.diagonal())
+    nearly_a_tree = J.nnz < 3.6 * J.shape[0]  # a tree has three entries a row, and no fill
+    if nearly_a_tree or not diagonal.all():
+        return False
+    sums = type(J)((np.abs(J.data), J.indices, J.indptr), shape=J.shape) @ np.ones(J.shape[0])
+    dominance = 1.01 if _is_network(J) else DOMINANCE
+    return bool((sums <= (1 + dominance) * diagonal).all()) or _lu_cost(J) > AFFORDABLE_LU
+
+
+def _is_network(J: Matrix) -> bool:
+    """Tell a network from a mesh: its rows are short, but a few are far longer than the rest."""
+    mean = J.nnz / J.shape[0]
+    return bool(mean < 10 and np.diff(J.indptr).max() > 3 * mean)
+
+
+def _lu_cost(J: Matrix) -> float:
+    """Estimate an LU's cost in V-cycles, from the dense block that a cut through the mesh becomes."""
+    if _is_network(J):
+        return NETWORK_LU
+    order, parents = breadth_first_order(J, int(np.diff(J.indptr).argmin()), directed=True)
+    node, depth = order[-1], 1
+    while (node := parents[node]) >= 0:
+        depth += 1
+    cut = 2 * order.size / depth  # the widest front of the search is about twice the mean
+    return float(3 * cut**3 / J.nnz)  # fitted to five-point grids
+
+
+def _lu_budget(J: Matrix, fill: int) -> float:
+    """Return the iterations with old factors that cost half as much as a new Jacobian and its factors."""
+    factorising = 8 + 0.3 * fill / J.shape[0]  # measured, in solves with the factors
+    differencing = min(np.diff(J.indptr).max(), 100) / (1 + fill / J.nnz)
+    return float(factorising + differencing) / 2
