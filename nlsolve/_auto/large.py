@@ -4,7 +4,6 @@ import math
 from collections.abc import Generator, Iterator
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
 from .._core.result import Status
 from .._core.run import Stop
