@@ -103,7 +103,7 @@ def draw_parabola(axes: Axes, x0: float, rule: str, k: int) -> None:
     axes.plot(t, phi(t), label="φ")
     axes.plot(t, 1 + slope * t + curvature * t**2, label="parabola")
     axes.plot(nodes, phi(nodes), "ko", label="values used")
-    axes.axvspan(0.1 * last, 0.5 * last, color="0.9", label="allowed by (8.5)")
+    axes.axvspan(0.1 * last, 0.5 * last, color="gold", alpha=0.25, linewidth=0, label="allowed by (8.5)")
     axes.axvline(trials[k + 1], color="k", linestyle=":", label="next trial")
     axes.set(title=f"{rule}, after λ = {last:.3g}", xlabel="λ", ylim=(0, 1.6))
 
@@ -123,7 +123,7 @@ def draw_rates(panels: Any, results: Mapping[str, Result]) -> None:
     quantities: dict[str, Callable[[Result], Any]] = {
         "step length $λ_k$": lambda result: [step.step_length for step in result.history[1:]],
         "$‖F_{k+1}‖ / ‖F_k‖$": lambda result: _norms(result)[1:] / _norms(result)[:-1],
-        "$‖F_{k+1}‖ / ‖F_k‖^2$": lambda result: _norms(result)[1:] / _norms(result)[:-1] ** 2,
+        "$t_k = ‖F_{k+1}‖ / ‖F_k‖^2$": lambda result: _norms(result)[1:] / _norms(result)[:-1] ** 2,
     }
     for axes, (title, quantity) in zip(panels, quantities.items()):
         for name, result in results.items():
@@ -131,6 +131,10 @@ def draw_rates(panels: Any, results: Mapping[str, Result]) -> None:
         axes.set(title=title, xlabel="iteration k")
     panels[0].set(yscale="linear", ylim=(0, 1.05))
     panels[0].legend()
+    for _, result in results.items():  # a pandas Series has items() but no values()
+        crosses = panels[1].plot([step.forcing_term for step in result.history[1:]], "k+", markersize=4)
+    panels[1].legend(crosses, ["forcing term $η_k$"], loc="lower right")
+    panels[2].set(ylim=(1e-2, 1e2))  # a linear rate leaves the picture, so that a bounded curve can be seen
 
 
 def _newton_step(x: float) -> float:
