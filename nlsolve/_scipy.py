@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
+from ._auto.sparsity import fits
 from ._core.options import check_number, unknown_name
 from ._core.result import Result, Status
 from ._core.run import Stop
@@ -139,19 +140,27 @@ def _run(
     hints = {"jac": problem.jac, "jac_sparsity": problem.pattern(pattern)}
     if pattern is None and settings.get("band") is not None:
         hints["jac_sparsity"] = _banded(problem.x0.size, settings["band"])
-    result = solve(problem.fun, problem.x0, **hints, **shared)
+    runs = [hints]
     # MINPACK's secant updates forgive a wrong jac or band, so working programs may have one.
-    doubted = problem.jac is not None or settings.get("band") is not None
-    ended_by_user = result.status in (Status.STOPPED, Status.MAX_EVALUATIONS, Status.MAX_ITERATIONS)
-    if doubted and not (result.success or ended_by_user) and problem.x0.size <= RETRY_UP_TO:
-        hints = {"jac_sparsity": problem.pattern(pattern)}
-        second = solve(problem.fun, problem.x0, **hints, **shared)
-        result = second if second.success else result
+    if (problem.jac is not None or settings.get("band") is not None) and problem.x0.size <= RETRY_UP_TO:
+        runs.append({"jac_sparsity": problem.pattern(pattern)})
+        if problem.jac is not None and not _jac_fits(problem, shared["bounds"]):
+            runs.reverse()
+    for hints in runs:
+        result = solve(problem.fun, problem.x0, **hints, **shared)
+        if result.success or result.status in (Status.STOPPED, Status.MAX_EVALUATIONS, Status.MAX_ITERATIONS):
+            break
     if result.success and (tol := _residual_asked_for(method, settings, problem.f0, result.fun)) is not None:
         steps = result.nit
         result = solve(problem.fun, result.x, tol=tol, **hints, **shared)
         result.nit += steps
     return _in_scipys_form(result, problem, method)
+
+
+def _jac_fits(problem: Ported, bounds: Any) -> bool:
+    system = System(problem.fun, problem.x0, (), problem.jac, None, bounds)
+    with np.errstate(all="ignore"):
+        return fits(system, system.start, system.jacobian(system.start.x))
 
 
 def _options(method: str, settings: Mapping[str, Any]) -> dict[str, Any]:

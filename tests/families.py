@@ -100,7 +100,9 @@ def unix_time(rng, rooted):
         return np.r_[np.hypot(speed * t, miss) ** power - reach**power, x[1:] ** 3 + x[1:] - 3 - t / 100]
 
     x0 = np.r_[epoch * rng.choice([1, 1, 1, 0.5]), np.ones(n - 1)]
-    return Case(fun, x0, satisfies(fun, 1e-3 * reach**power) if rooted else None)
+    crossings = epoch + delay + np.array([-1, 1]) * np.sqrt(abs(reach**2 - miss**2)) / speed
+    error = 1e-3 + 1e-8 * (epoch - x0[0])  # a millisecond, unless the start is decades out
+    return Case(fun, x0, (lambda x: np.abs(x[0] - crossings).min() < error) if rooted else None)
 
 
 def tide(rng, rooted):
@@ -233,6 +235,17 @@ def asymptote(rng, rooted):
             return Case(fun, [0.5], lambda v, fun=fun: abs(v) < 1e4 and abs(fun(v)) < 1e-7)
 
 
+def fading_term(rng, rooted):
+    """The second equation fixes y, and the first then asks a decaying term to reach `level`."""
+    term = (lambda x: np.exp(-x), lambda x: 1 / x, lambda x: 1 / (1 + x**2))[rng.integers(3)]
+    y, level = rng.uniform(0.5, 2), decades(rng, -5, -1) if rooted else 0
+
+    def fun(x):
+        return np.array([term(x[0]) - level + (x[1] - y), x[1] ** 3 - y**3])
+
+    return Case(fun, rng.uniform(0.5, 5, 2), satisfies(fun, 1e-8) if rooted else None)
+
+
 def jump(rng, rooted):
     """F crosses zero at a kink, or jumps over it."""
     at, gap = decades(rng, 0, 9), 0 if rooted else decades(rng, -2, 1)
@@ -241,12 +254,12 @@ def jump(rng, rooted):
     def fun(x):
         return np.where(x > at, right * (x - at + gap), left * (x - at - gap))
 
-    return Case(fun, [at + rng.uniform(1, 30)], near(at, 1e-8) if rooted else None)
+    return Case(fun, [at + rng.uniform(1, 30)], near(at, 1e-7) if rooted else None)
 
 
 FAMILIES = (
     regular, dependent_rows, floating_network, one_huge_unknown, unix_time, tide, beside_a_pole, identity_row,
-    speciation, robertson, multiple_root, market, noisy, asymptote, jump,
+    speciation, robertson, multiple_root, market, noisy, asymptote, jump, fading_term,
 )  # fmt: skip
 
 

@@ -137,4 +137,4 @@ def test_auto_solves_more_of_minpacks_systems_than_scipy(checkout):
     totals = runs.groupby("solver")[["solved", "false success"]].sum()
     share, cost = benchmark.summary(runs)
     assert totals.solved["auto"] > totals.solved.drop("auto").max() and totals["false success"]["auto"] == 0
-    assert share >= 0.98 and cost <= 1.5
+    assert share >= 0.98 and cost <= 1.15

@@ -9,13 +9,14 @@ from .._core.result import Status
 from .._core.run import Run, Stop
 from .._core.system import Point
 from .model import Model
-from .root_test import ACCURACY, crosses_zero, has_run_off, is_zero_to_rounding
+from .root_test import ACCURACY, crosses_zero, has_faded, has_run_off, is_zero_to_rounding
 from .strategy import Move, Strategy, Task
 
 # These decide when the test for a root is worth its evaluations, and never its verdict.
 POLISH_TO = 1e-9  # above this ‖F‖, another step is worth more than a verdict, so long as it halves ‖F‖
 CLOSE = 1e-4  # the motion below which x may be a root, and the share of its start at which an unknown is zero
 RETEST = 0.03  # after a refusal, the motion must fall by this factor
+DISTRUST = 1e-3  # the factor on the accuracy asked for, after a step that did not halve ‖F‖
 STILL = 1e4  # ulps: such a step changes nothing that matters
 
 CONVERGING = 1e-3  # the motion below which shrinking full steps count as progress, whatever ‖F‖ does
@@ -98,7 +99,11 @@ class Attempt:
         close = 0 < scale.motion <= max(CLOSE, math.sqrt(accuracy))
         if (polishing and accuracy <= ACCURACY) or not close or move.point.norm == 0:
             return False
+        if not falling:  # the model is poor, and so is its estimate of the error
+            accuracy *= DISTRUST
         if move.inverse is not None and crosses_zero(run.system, move.point, move.inverse, accuracy):
+            if self._is_at_infinity(move.point):
+                raise Stop(Status.STALLED, "x ran off to where rounding hides F.")
             return True
         return scale.motion <= RETEST * self._tested and self._settled_at_root(old, move, falling=falling)
 
@@ -109,7 +114,7 @@ class Attempt:
         still = scale.motion <= STILL * system.eps
         # Where a step is a dear iteration, look as soon as Newton's next could reach rounding.
         settled = step <= (0.1 * ACCURACY if move.inverse else math.sqrt(system.eps)) * size
-        vanishing = ~settled & (size <= CLOSE * scale.typical) & (step >= 0.01 * size)
+        vanishing = ~settled & scale.vanishing(point.x, CLOSE) & (step >= 0.01 * size)
         if not (still or (settled | vanishing).all()):
             return False
         self._tested = scale.motion
@@ -135,7 +140,7 @@ class Attempt:
             raise Stop(Status.STALLED, "‖F‖ stopped falling.")
 
     def _stalled_at_root(self, failure: Stop) -> bool:
-        """Test the best point, and then the same with its negligible unknowns set to zero."""
+        """Test the best point, first with its negligible unknowns set to zero."""
         run, system, point = self._run, self._run.system, self._progress.best
         if self._meets_tol(system.best):
             run.point = system.best
@@ -143,13 +148,12 @@ class Attempt:
         cut_short = failure.status in (Status.MAX_EVALUATIONS, Status.MAX_ITERATIONS)
         if cut_short and self._model.scale.motion > CLOSE:
             return False
-        if not self._passes(point, stalled=True):
-            negligible = (np.abs(point.x) <= CLOSE * self._model.scale.typical) & (point.x != 0)
-            if not negligible.any():
-                return False
-            point = system.at(np.where(negligible, 0.0, point.x))
-            if point.norm == math.inf or not self._passes(point, stalled=False):
-                return False
+        negligible = self._model.scale.vanishing(point.x, CLOSE)
+        zeroed = system.at(np.where(negligible, 0.0, point.x)) if negligible.any() else None
+        if zeroed is not None and zeroed.norm < math.inf and self._passes(zeroed, stalled=False):
+            point = zeroed
+        elif not self._passes(point, stalled=True):
+            return False
         run.point = point
         if run.tol is not None and point.norm <= 10 * system.best.norm:
             raise Stop(Status.STALLED, "x is a root to working accuracy, but rounding keeps ‖F‖ above tol.")
@@ -161,4 +165,11 @@ class Attempt:
         return within and not has_run_off(run.system, point, typical, run.tol or 0.0)
 
     def _passes(self, point: Point, *, stalled: bool) -> bool:
-        return is_zero_to_rounding(self._run.system, point, self._model.scale.initial, stalled=stalled)
+        system, typical = self._run.system, self._model.scale.initial
+        return is_zero_to_rounding(system, point, typical, stalled=stalled) and not self._is_at_infinity(
+            point
+        )
+
+    def _is_at_infinity(self, point: Point) -> bool:
+        system, typical = self._run.system, self._model.scale.initial
+        return has_run_off(system, point, typical) or has_faded(system, point, typical)

@@ -16,6 +16,7 @@ from .dense import RANK_TOLERANCE, as_array, is_singular, pseudo_inverse, row_si
 from .model import Model
 from .newton import DAMPED_NEWTON, FIRST_ETA, HORIZON, REDUCTIONS
 from .restarts import seeded_starts
+from .scale import FAR
 from .strategy import Move, Strategy, Task
 
 SMALL = 200  # unknowns, up to which an SVD costs about as much as a difference Jacobian
@@ -24,6 +25,7 @@ NEARLY = 1e-3  # an unknown or a residual that has shrunk by this factor may be 
 HALVINGS = 12  # of a least-norm step; Levenberg-Marquardt is the better choice after that
 FIRST_LENGTH = 0.1  # of a cautious step
 DECADES = 3 * math.log(10)  # the longest geometric step
+LOOKS_AHEAD = (1e3, 1e12)  # factors on x
 NEARBY_STARTS = 3  # one near x₀ and two towards the origin
 
 
@@ -37,9 +39,15 @@ def opening(run: Run, model: Model) -> Iterator[Task]:
 def remedies(run: Run, model: Model, restarts: int) -> Iterator[Task]:
     """Look at how damped Newton ended, at `run.point`, and yield the tasks that address it."""
     system, scale, start = run.system, model.scale, run.system.start
+    end, escaped = run.point, scale.is_escaping
+    if escaped and _changes_sign_ahead(model, end):
+        yield Task(UNLEASHED, end)
+    near_miss = system.n <= SMALL and not escaped and end.norm < NEARLY * start.norm
+    if near_miss:
+        yield from _hold_at_zero(run, model)
     if not system.has_jac and scale.calibrate():
         yield Task(DAMPED_NEWTON, start)
-    end, escaped = run.point, scale.is_escaping
+        end = min(end, run.point, key=lambda point: point.norm)
     if system.n <= SMALL:
         if not escaped and end.norm < NEARLY * start.norm:
             yield from _finish(run, model, end)
@@ -61,6 +69,14 @@ def late_remedies(run: Run, model: Model) -> Iterator[Task]:
         yield _cautious(run.system.start)
         if run.system.bounds is None:
             yield from _geometric(model)
+
+
+def _changes_sign_ahead(model: Model, point: Point) -> bool:
+    """Say whether the row that is furthest from zero changes sign as the escaping unknowns go on."""
+    system = model.system
+    far = np.abs(point.x) > FAR * model.scale.initial
+    i = np.abs(point.f).argmax()
+    return any(system.at(np.where(far, k * point.x, point.x)).f[i] * point.f[i] < 0 for k in LOOKS_AHEAD)
 
 
 def _cautious(start: Point) -> Task:
@@ -90,10 +106,13 @@ def _finish(run: Run, model: Model, point: Point) -> Iterator[Task]:
 
 
 def _hold_at_zero(run: Run, model: Model) -> Iterator[Task]:
+    """Near a singular root at zero, differences are too coarse to arrive there: guess it."""
     x = run.point.x
-    vanishing = np.abs(x) < NEARLY * model.scale.initial
-    if vanishing.any() and (zeroed := run.system.at(np.where(vanishing, 0.0, x))).norm < math.inf:
-        yield Task(HELD_AT_ZERO, zeroed)
+    shrunk = model.scale.vanishing(x, NEARLY)
+    small = (np.abs(x) <= NEARLY**2 * model.scale.initial) & (x != 0)  # also those that never grew
+    for zeros in (shrunk, shrunk | small) if (small & ~shrunk).any() else (shrunk,):
+        if zeros.any() and (zeroed := run.system.at(np.where(zeros, 0.0, x))).norm < math.inf:
+            yield Task(HELD_AT_ZERO, zeroed)
 
 
 def least_norm(model: Model, here: Point) -> Iterator[Move]:
@@ -177,7 +196,8 @@ def _least_norm_move(model: Model, here: Point, units: Vector) -> Move:
     for rejected in range(HALVINGS):
         length = 0.5**rejected
         trial = model.system.at(here.x + length * d)
-        if norm(measure * inverse(trial.f)) < (1 - length / 4) * norm(measure * d):
+        contracts = norm(measure * inverse(trial.f)) < (1 - length / 4) * norm(measure * d)
+        if contracts or trial.norm < 0.5 * here.norm:
             return Move(trial, length, rejected)
     raise Stop(Status.LINE_SEARCH_FAILED, "No least-norm step brings x closer.")
 

@@ -16,22 +16,27 @@ from .dense import is_singular
 ACCURACY = 1e-9  # by default, the largest relative correction at which F's crossing is looked for
 OVERSHOOT = 1e3  # it is looked for so many corrections away, where rounding cannot mimic it
 LINEAR_WITHIN = 1e-3  # but, at a loose accuracy, not much further than this share of x
+UNMOVED = 1e-2  # the share of |x| that stands in for the distance travelled, where there is none
 ULPS = 64  # how far x may be moved in the name of rounding
 DIRECTIONS = 8  # a row's terms cancel along one random direction in ten, and there may be a million rows
 DEPTH = 1e-3  # what is left of a row must be this far below the row's values further off
 DISTANCES = (1e-2, 1e-6, 0.3, 1e-4, 1e-8)  # "further off", relative to x: the likeliest first, the least last
-SPACINGS = (1e-12, 1e-10, 1e-8, 1e-6, 1e-4)  # at which noise is looked for, relative to x
+SPACINGS = (1e-12, 1e-10, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3)  # at which noise is looked for, relative to x
+TABLES = 5  # at most, from the first spacing at which F changes at all
 TABLE = 6  # points on each side of x: three third differences, enough to see them alternate
 NOISES = 4  # how many times the measured noise a row may be
 COARSER = 1e2  # rounding that has grown by this factor since the start must have bought something,
 BOUGHT = 1e3  # namely a fall of F by this factor,
 COARSEST = 1e7  # and nothing excuses this factor
+FADED_AFTER = 2  # the growth of an unknown after which we check that it still matters
 MANY = 100  # unknowns, from which linear algebra spreads the largest unknown's rounding over them all
 
 
 def crosses_zero(system: System, point: Point, inverse: Operator, accuracy: float) -> bool:
     """Say whether Newton's correction is within the relative `accuracy`, and every row crosses along it."""
     d, size = -inverse(point.f), _own_size(system, point.x)
+    started_right = size <= 10 * np.abs(d)  # such an unknown has no distance travelled to go by
+    size = np.where(started_right, np.maximum(size, UNMOVED * np.abs(point.x)), size)
     if not (np.abs(d) <= accuracy * size).all():
         return False
     overshoot = min(OVERSHOOT, max(LINEAR_WITHIN / (accuracy or ACCURACY), 10))
@@ -65,18 +70,12 @@ def is_zero_to_rounding(system: System, point: Point, typical: Vector, *, stalle
         return False
     if not around.is_a_valley(typical, np.maximum(residual, rounding / ULPS)):
         return False
-    if not (explained.all() or around.is_noise(size, ~explained)):
-        return False
-    return not has_run_off(system, point, typical)
+    return bool(explained.all()) or around.is_noise(size, ~explained)
 
 
 def _own_size(system: System, x: Vector) -> Vector:
     """Return |x|, or the distance travelled if that is less, as it is for an unknown with a large offset."""
-    size, travelled = np.abs(x), np.abs(x - system.start.x)
-    # An unknown may have started at its answer, so the others' travel counts too.
-    share = np.divide(travelled, size, out=np.ones(x.size), where=size > travelled)
-    own: Vector = size * np.maximum(share, 1e-2 * share.max())
-    return own
+    return np.minimum(np.abs(x), np.abs(x - system.start.x))
 
 
 def has_run_off(system: System, point: Point, typical: Vector, tol: float = 0.0) -> bool:
@@ -97,6 +96,27 @@ def has_run_off(system: System, point: Point, typical: Vector, tol: float = 0.0)
         return False
     extent = np.maximum(np.abs(point.x), typical)
     return is_singular(Differences(system, None).matrix(point, math.sqrt(system.eps) * extent), extent)
+
+
+def has_faded(system: System, point: Point, typical: Vector) -> bool:
+    """Say whether an unknown has grown until its effect on F is lost in rounding, as in exp(−x) + y − 1."""
+    start = system.start
+    grown = np.flatnonzero(np.abs(point.x) > FADED_AFTER * typical) if system.n <= MANY else []
+    rounding = None
+    for j in grown:
+        x = point.x.copy()
+        x[j] *= 1 + DISTANCES[0]
+        onward = np.abs(system.at(x).f - point.f)
+        if (onward > ACCURACY * np.abs(start.f))[start.f != 0].any():
+            continue
+        if rounding is None:
+            rounding = _Neighbourhood(system, point).rounding(np.abs(point.x), np.abs(point.f))
+        if (onward <= rounding + np.abs(point.f)).all():
+            x = point.x.copy()
+            x[j] = start.x[j]
+            if (DEPTH * np.abs(system.at(x).f) > rounding + np.abs(point.f)).any():  # it did matter at x₀
+                return True
+    return False
 
 
 class _Neighbourhood:
@@ -167,14 +187,24 @@ class _Neighbourhood:
         f = self._point.f
         noise = np.zeros((2, f.size))  # on each side, since a jump or a kink shows on one only
         reaches_zero = np.zeros(f.size, dtype=bool)
+        tables = 0
         for spacing in SPACINGS:
+            flat = self._at(self._step(TABLE * spacing * size)) == f
+            # A wiggle that stays clear of zero is no root, but a row that moves in jumps may just miss it.
+            reaches_zero |= flat
+            if flat[rows].all():
+                continue
+            if tables == TABLES:
+                break
+            tables += 1
             table = self._table(spacing * size)
             third = np.diff(table, 3, axis=1)
             alternates = (third.max(axis=1) > 0) & (third.min(axis=1) < 0)  # as a smooth bend's do not
             noise = np.fmax(noise, alternates * np.abs(third).max(axis=1))
-            # A wiggle that stays clear of zero is no root, but a row that moves in jumps may just miss it.
             reaches_zero |= (table * np.sign(f) <= 0).any(axis=(0, 1)) | (table == f).any(axis=(0, 1))
-            if (reaches_zero & (np.abs(f) <= NOISES * noise.min(axis=0)))[rows].all():
+            level = noise.min(axis=0)
+            is_rounding = level <= ULPS * self._system.eps * np.abs(self._system.start.f)
+            if (reaches_zero & (np.abs(f) <= np.where(is_rounding, ULPS, NOISES) * level))[rows].all():
                 return True
         return False
 

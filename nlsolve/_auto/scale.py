@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._core.system import Point, System
 from .._core.vectors import Mask, Matrix, Vector
@@ -28,6 +29,7 @@ class Scale:
         self.typical = self.initial  # the sizes at this attempt's start
         self.difference_step = self._usual_step = math.sqrt(system.eps)  # relative to `size`
         self.motion = 1.0  # the last step, relative to `extent`
+        self._peak = np.abs(system.start.x)  # over all iterates
         self._stride = 0.0  # the last step, relative to `typical`
         self._outward_steps = 0
         self._creeping = False
@@ -53,12 +55,17 @@ class Scale:
         motion = float((step / self.extent(new.x)).max())
         self._creeping = motion > LINEAR_RATE * self.motion
         self.motion = motion
+        np.maximum(self._peak, np.abs(new.x), out=self._peak)
         strides = step / self.initial
         j = strides.argmax()
         outward = abs(new.x[j]) > max(abs(old.x[j]), FAR * self.initial[j])
         lured = outward and strides[j] > 0.8 * self._stride and new.norm < 0.8 * old.norm
         self._outward_steps = self._outward_steps + 1 if lured else 0
         self._stride = strides[j]
+
+    def vanishing(self, x: Vector, share: float) -> Mask:
+        """Mark the unknowns that have shrunk to this share of their former size, and are not yet zero."""
+        return (np.abs(x) <= share * np.minimum(self.typical, self._peak)) & (x != 0)
 
     def better_step(self, point: Point) -> float | None:
         """Return the difference step at which F's slope is steadiest, if the usual one is clearly worse.
@@ -126,16 +133,20 @@ class Scale:
             columns = magnitude.T @ (1 / np.maximum(noise, 1e-150)) * typical < 1
             return np.concatenate([columns, magnitude @ typical < noise])
 
-        missing = lost(J)
+        missing, n = lost(J), typical.size
         for _ in range(WIDENINGS):
             if not missing.any():
                 break
-            columns = missing[: typical.size] | missing[typical.size :].any()
+            columns = missing[:n] | missing[n:].any()
             typical = np.where(columns, np.where(WIDENING * typical < 1, 1.0, WIDENING * typical), typical)
             wider = differences.matrix(point, root_eps * typical)
             if not np.isfinite(wider.sum()):
                 break
             if (still := lost(wider)).sum() < missing.sum():
-                J, missing = wider, still
-                self.initial = self.typical = typical
+                # Only the unknowns that brought something back: one huge unknown says nothing of the rest.
+                recovered = missing & ~still
+                helped = recovered[:n] | (abs(wider).T @ recovered[n:] > 0)
+                J = wider @ sp.diags_array(1.0 * helped) + J @ sp.diags_array(1.0 * ~helped)
+                missing = still
+                self.initial = self.typical = np.where(helped, typical, self.initial)
         return J
