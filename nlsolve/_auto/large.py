@@ -21,6 +21,7 @@ SHORT, HOPELESS = (
 )  # of Newton's step: too short for the first strategy, and for the second
 LITTLE_GAIN = 0.9  # a step that leaves more of ‖F‖ than this has gained little
 CRAWL = 3  # so many short steps of little gain end a strategy
+SETTLING = 1e-3  # the motion below which corrections are measured against each unknown's own size
 ROUNDING = 100  # ulps of x
 SHORTEST = 1e-6  # of Newton's step, or of x if that is less
 OVERSHOOT = 1e3  # times ‖F‖: such a trial point is cut back hard, without a second look
@@ -48,14 +49,16 @@ def large_newton(model: Model, here: Point) -> Iterator[Move]:
 def _search(model: Model, here: Point, d: Vector, inverse: Operator | None) -> Step:
     """Halve the step until ‖F‖ falls, or ‖J⁻¹F‖ does, which is Deuflhard's test and ignores F's units."""
     length, correction = 1.0, 0.0
+    # At the end, the large unknowns' rounding must not hide what the small ones still gain.
+    units = model.scale.size(here.x) if model.scale.motion < SETTLING else 1.0
     for reductions in range(REDUCTIONS):
         trial = model.system.at(here.x + length * d)
         if trial.norm < (1 - (ARMIJO if length == 1 else length / 4)) * here.norm:
             return Step(trial, length, reductions)
         near = trial.norm < OVERSHOOT * here.norm
         if near and inverse is not None:
-            correction = correction or norm(inverse(here.f))
-            if norm(inverse(trial.f)) < (1 - length / 4) * correction:
+            correction = correction or norm(inverse(here.f) / units)
+            if norm(inverse(trial.f) / units) < (1 - length / 4) * correction:
                 return Step(trial, length, reductions)
         length *= 0.5 if near or length > 0.1 else 0.25
         _require_a_step(model, here, d, length)
@@ -96,16 +99,15 @@ def _iterated(model: Model, J: Matrix) -> Operator:
 
 
 def _natural_search(model: Model, here: Point, d: Vector, length: float, inverse: Operator) -> Step:
-    units = model.scale.initial
-    size, reductions = norm(d / units), 0
+    size, reductions = norm(d), 0
     while True:
         trial, best = model.system.at(here.x + length * d), length / 4
         if trial.norm < math.inf:
             after = -inverse(trial.f)
-            if norm(after / units) < (1 - length / 4) * size:
+            if norm(after) < (1 - length / 4) * size:
                 return Step(trial, length, reductions)
             # A linear F would leave (1 − length)·d, so the rest measures the curvature.
-            best = 0.5 * length**2 * size / norm((after - (1 - length) * d) / units)
+            best = 0.5 * length**2 * size / norm(after - (1 - length) * d)
         length = min(max(best, length / 10), length / 2)
         reductions += 1
         _require_a_step(model, here, d, length)

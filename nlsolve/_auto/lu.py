@@ -19,11 +19,6 @@ SUPERNODES = {"panel_size": 2, "relax": 2}  # those of stencils and networks are
 ON_DIAGONAL = {"diag_pivot_thresh": PIVOT, "options": {"SymmetricMode": True}, **SUPERNODES}
 
 
-def is_banded(matrix: Matrix) -> bool:
-    """Say whether a sparse matrix is factorised as a band."""
-    return direct.is_narrow(matrix, SMALL_BAND)
-
-
 class Factoriser:
     """Calling it factorises a matrix, and returns b ↦ A⁻¹b. A singular matrix ends the run."""
 
@@ -35,8 +30,10 @@ class Factoriser:
         self._needs_pivoting = False
 
     def __call__(self, matrix: Matrix) -> Operator:
-        if not sp.issparse(matrix) or is_banded(matrix):
+        if not sp.issparse(matrix):
             return direct.factorise(matrix)
+        if direct.is_narrow(matrix, SMALL_BAND):
+            return direct.banded(matrix)
         A, rows, columns = _equilibrated(matrix)
         solve = None if self._needs_pivoting else self._on_diagonal(A)
         if solve is None:

@@ -25,7 +25,7 @@ CHEAP = 30  # evaluations for a Jacobian, about what one matrix-free solve takes
 DENSE_UP_TO = 2000  # unknowns; above this, GMRES is cheaper than a dense Jacobian by differences
 MATRIX_FREE_COST = 200  # evaluations that one solve without a matrix is expected to take, at worst
 MOST_ITERATIONS = 1000  # of GMRES, where there is nothing else to turn to
-PROBE_ETA = 0.01  # GMRES gains one digit quickly on any rough residual, so the first solve must gain two
+PROBE_ETA = 1e-3  # GMRES gains a digit or two on any rough residual, so the first solve must gain three
 # Iterations a digit up to which plain GMRES beats a matrix, and beats finding its pattern as well.
 PACE_WITH_PATTERN, PACE_WITHOUT = 8, 14
 ROUNDING_MOTION = 1e-6  # after a shorter step, difference products are too noisy beside F
@@ -197,7 +197,7 @@ class Model:
     def _by_plain_gmres(self, point: Point, eta: float) -> Direction | None:
         """Solve by difference products alone, for as long as that is cheaper than any matrix."""
         eta = eta if self._plain_solves else min(eta, PROBE_ETA)
-        budget = self._plain_pace * (digits(eta) + 0.5)
+        budget = self._plain_pace * (digits(eta) + (0.5 if self._plain_solves else 0))  # it has earned trust
         patience = self._plain_pace / 2.5
         tol = eta * point.norm
         linear = watched_gmres(self.product(point), -point.f, tol, budget, None, self._restart, patience)
