@@ -12,7 +12,8 @@ PAGE_WIDTH = 340.0  # of its 345
 PAGE_LINES = 48  # of its 57, which leaves room for a heading and a caption
 PADDING = 6.0  # of a column: twice \tabcolsep
 LONGEST_WORD = 75.0  # a longer one may break anywhere
-NARROWEST_PROSE = 55.0  # text is not wrapped into less
+NARROWEST_PROSE = 40.0  # text is not wrapped into less
+KEPT_TOGETHER = 6  # so many columns, as in a table of verdicts, are squeezed rather than parted
 
 _MATH = {
     "<": "<", ">": ">", "|": "|", "−": "-", "‖": r"\|", "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "·": r"\cdot",
@@ -55,7 +56,8 @@ def _panels(columns: list[tuple[str, ...]]) -> Iterator[list[tuple[str, ...]]]:
     """Group the columns so that each group fits the page, led by the first column."""
     panel = columns[:1]
     for column in columns[1:]:
-        if sum(_narrowest(c) + PADDING for c in [*panel, column]) > PAGE_WIDTH:
+        too_wide = sum(_narrowest(c) + PADDING for c in [*panel, column]) > PAGE_WIDTH
+        if too_wide and len(columns) > KEPT_TOGETHER:
             yield panel
             panel = columns[:1]
         panel.append(column)
@@ -66,7 +68,10 @@ def _tabulars(columns: list[tuple[str, ...]]) -> Iterator[str]:
     """Share the spare width among the columns that would wrap, and repeat the header on each page."""
     least = [_narrowest(column) for column in columns]
     wanted = [min(max(map(_width, column)), PAGE_WIDTH) for column in columns]
-    spare = PAGE_WIDTH - sum(least) - PADDING * len(columns)
+    room = PAGE_WIDTH - PADDING * len(columns)
+    if sum(least) > room:
+        least = [width * room / sum(least) for width in least]
+    spare = room - sum(least)
     share = min(1.0, spare / max(sum(wanted) - sum(least), 1.0))
     widths = [max(low + share * (high - low), 1.0) for low, high in zip(least, wanted)]
     header, *body = zip(*columns)

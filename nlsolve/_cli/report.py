@@ -136,7 +136,8 @@ def _exported(record: dict[str, Any], stem: str) -> dict[str, str | bytes]:
     whole = printable = table_of(record)
     if "results" in record:
         marks = [f" ({evidence})" if evidence else "" for evidence in whole.evidence]
-        whole, printable = whole[COLUMNS], whole.assign(verdict=whole.verdict + marks)[_PRINTED]
+        in_words = whole.assign(quantity=whole.quantity.str.replace("_", " "), verdict=whole.verdict + marks)
+        whole, printable = whole[COLUMNS], in_words[_PRINTED]
     return {f"{stem}.csv": exports.to_csv(whole), f"{stem}.tex": exports.to_latex(printable)}
 
 
