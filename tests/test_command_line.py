@@ -19,7 +19,7 @@ from nbformat.v4 import new_code_cell
 
 from nlsolve._cli import execute, inputs
 from nlsolve._cli.main import main
-from nlsolve._cli.values import read_value, read_yaml
+from nlsolve._cli.values import Quoted, read_value, read_yaml
 from nlsolve.study._parameters import read_parameter
 
 # Starts a child, and one that leaves our process group and ignores SIGTERM, then says so and hangs.
@@ -125,6 +125,7 @@ def test_a_users_own_parameters_arrive_with_their_types(desk):
     ("default", "text", "meant"),
     [
         (None, "None", None), (None, "2.5", 2.5), (None, "true", "true"), (True, "false", False),
+        (1, Quoted("15"), 15), (None, Quoted("15"), "15"),
         (1, "−3", -3), ("a", "x–y", "x–y"), ([1], "[2, 3.5]", [2, 3.5]), ([1], "20,30", [20, 30]),
     ],
 )  # fmt: skip
@@ -222,7 +223,7 @@ def test_the_wheel_runs_anywhere_on_its_own_python(checkout, tmp_path):
     )
 
     environment = os.environ | {"JUPYTER_PATH": str(tmp_path / "jupyter")}
-    words = ["reproduce", "ndng", "-p", "grid", "9", "-p", "draws", "0", "-p", "lambdas", "[50]"]
+    words = ["reproduce", "ndng", "-p", "grid", "9", "-p", "draws", "0", "-p", "lambdas", "[20]", "-p", "lam", "20"]
     subprocess.run([python.with_name("nlsolve"), *words], cwd=tmp_path, env=environment, check=True)
     results = pd.read_csv(tmp_path / "build" / "report" / "results.csv")
     assert results.verdict.isna().all() and results.computed.notna().all() and len(results) > 100

@@ -68,7 +68,7 @@ class Prose:
             mathml = self._converter.convert_with_global_state(tex, displaystyle=display)
         except LatexError as error:
             mathml = f'<code class="faulty" title="{html.escape(str(error))}">{html.escape(source)}</code>'
-        # Chromium must be asked for the prime that is made for a superscript, or it sets it far too high.
+        # A font's prime is small and raised already, and Chromium does both again. The style undoes that.
         mathml = re.sub(r"<(m[oi])(?=[^>]*>[′″‴]<)", r'<\1 class="prime"', mathml)
         return f'<span class="formula">{mathml}{label}</span>' if display else mathml
 

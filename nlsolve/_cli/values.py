@@ -23,7 +23,7 @@ _CONSTANTS = {"True": True, "False": False, "None": None}
 
 
 class Quoted(str):
-    """Text that stood in quotes in a YAML file, and so is meant as text."""
+    """Text that stood in quotes in a YAML file, and so is meant as text, unless a number is wanted."""
 
 
 class Plain(str):
@@ -101,6 +101,8 @@ def read_value(name: str, value: Any, default: Any, *, study: bool) -> Any:
 
 def _like(default: Any, value: Any) -> Any:
     """Read as papermill does, but not so that "false" or "[1, 2]" stays text against the default's type."""
+    if isinstance(value, Quoted) and isinstance(default, int | float):
+        value = Plain(value)
     if isinstance(value, str) and not isinstance(value, Quoted):
         if isinstance(default, bool) and value.strip().lower() in TRUTH:
             return TRUTH[value.strip().lower()]
