@@ -22,6 +22,7 @@ ARCTAN = pd.DataFrame({("two-point", "nsola"): {"iterations": 7, "evaluations": 
 def data(checkout, tmp_path, monkeypatch):
     """A copy of Kelley's first table, which a test may change."""
     shutil.copytree(checkout / "data", tmp_path / "data")
+    (tmp_path / "data" / "kelley" / "notes.toml").unlink()
     monkeypatch.setattr("nlsolve.study._published.bundled", lambda folder: tmp_path / folder)
     return tmp_path / "data" / "kelley" / "section-8.4.1.csv"
 
