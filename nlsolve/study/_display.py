@@ -59,7 +59,7 @@ def show_frame(title: str, frame: Any, moves: Callable[[str, str, Any], bool]) -
     """Display a table. moves(row, column, value) says whether nbval is to leave a cell out."""
     frame = pd.DataFrame(frame)
     columns = [_label(name) for name in frame.columns]
-    corner = _label(tuple(name for name in frame.index.names if name not in (None, "row")))
+    corner = _label(tuple(name for name in frame.index.names if name not in (None, "row", "column")))
     rows = []
     for name, *values in frame.itertuples():
         row = _label(name)
