@@ -8,8 +8,9 @@ import numpy as np
 from .._core.result import Status
 from .._core.run import Run, Stop
 from .._core.system import Point
+from .infinity import has_faded, has_run_off
 from .model import Model
-from .root_test import ACCURACY, crosses_zero, has_faded, has_run_off, is_zero_to_rounding
+from .root_test import ACCURACY, crosses_zero, is_zero_to_rounding
 from .strategy import Move, Strategy, Task
 
 # These decide when the test for a root is worth its evaluations, and never its verdict.

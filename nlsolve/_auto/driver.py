@@ -9,10 +9,10 @@ from .._core.result import Status
 from .._core.run import Run, Stop
 from .._core.system import System
 from .attempt import Attempt, Limits
+from .infinity import has_run_off
 from .model import Model
 from .options import AutoOptions
 from .plan import plan
-from .root_test import has_run_off
 
 BASE_EVALUATIONS = 1000  # with JACOBIANS, the default budget: enough for the restarts on a small system
 JACOBIANS = 400
