@@ -115,10 +115,17 @@ def opposite_pairs(branch: Branch) -> list[Vector]:
 
 
 def step_length(
-    phi: Callable[[float], float], slope: float, values: Sequence[float], mm: int, gamma: float
+    phi: Callable[[float], float],
+    slope: float,
+    values: Sequence[float],
+    mm: int,
+    IN: int,
+    rn: float,
+    gamma: float,
 ) -> float:
     """The reference for the exercise: the first of 1, 1/2, 1/4, … that passes the non-monotone test."""
-    W, alpha = max(values[-mm - 1 :]), 1.0
+    k, alpha = len(values) - 1, 1.0
+    W = max(values[-mm - 1 :]) * (rn if k < IN else 1)
     while not phi(alpha) <= W + gamma * alpha * slope:
         alpha /= 2
     return alpha
@@ -144,6 +151,15 @@ def draw_valley(axes: Axes, options: Mapping[str, int]) -> None:
     axes.plot(1, 1, "k*", markersize=9)
     label = f"mm = {options['memory']}, IN = {options['newton_steps']}"
     axes.set(title=f"{label}: {result.nit} steps, {result.nfev} evaluations", xlabel="x₁", ylabel="x₂")
+
+
+def draw_reference(axes: Axes, f: Vector, W: Vector, bound: float, title: str) -> None:
+    """Draw f at the iterates, each under the reference value that admitted it, and Lemma 3.1's bound."""
+    axes.semilogy(f, "o", linestyle="-", label="f")
+    axes.stairs(W[:-1], np.arange(len(f)) + 0.5, baseline=None, color="C1", linewidth=1.5, label="W")
+    axes.axhline(bound, color="0.4", linestyle=":", label="the lemma's bound")
+    axes.set(title=title, xlabel="step k", ylim=(f[:-1].min() / 30, 3 * bound))  # the last f may be zero
+    axes.legend(loc="lower left")
 
 
 def draw_f(axes: Axes, runs: Mapping[str, Any], against: str, title: str, only: str = "") -> None:
@@ -175,7 +191,12 @@ def draw_branch(left: Axes, right: Axes, branch: Branch, star: Vector) -> None:
     stable = branch.eigenvalues.real.max(axis=1) < 0
     left.plot(branch.D, np.where(stable, hottest, np.nan), label="stable")
     left.plot(branch.D, np.where(stable, np.nan, hottest), label="unstable")
-    left.plot(star[-2], at_star, "ko", label="H1")
+    regained = np.flatnonzero(stable[1:] & ~stable[:-1])[0]  # H2 lies between this state and the next
+    beside = slice(regained, regained + 2)
+    points = {"H1": (star[-2], at_star), "H2": (branch.D[beside].mean(), hottest[beside].mean())}
+    for name, point in points.items():
+        left.plot(*point, "ko")
+        left.annotate(name, point, xytext=(4, -13), textcoords="offset points")
     left.set(xlabel="D", ylabel="highest temperature", xlim=(0.15, 0.4))
     left.legend()
     close = np.abs(hottest - at_star) < 0.008
