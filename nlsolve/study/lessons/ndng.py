@@ -50,7 +50,7 @@ def draw_triangle(axes: Axes, exponent: float) -> None:
     beta, b = weight(10.0**exponent, inner_iterations=100, damping=0.2), 2
     axes.plot([0, b, b, 0], [0, 0, exponent, 0], label="as measured")
     axes.fill([0, b, b], [0, 0, b * np.sqrt(beta / (1 - beta))], alpha=0.3, label="as used for β")
-    axes.annotate("ψ", (0.6, 0.05))
+    axes.annotate("ψ", (0.2, 0.05), (0.05, 1.2), arrowprops={"arrowstyle": "->"})
     axes.set(xlabel="b = log₁₀(100 inner iterations)", ylabel="a = log₁₀(rise)", ylim=(0, 6.2))
     axes.set_title(f"‖F‖ rises by $10^{{{exponent:g}}}$: β = {beta:.2f}")
     axes.legend(loc="upper left")
