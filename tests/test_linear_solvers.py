@@ -156,3 +156,47 @@ def test_superlus_other_faults_are_not_called_a_singular_jacobian(monkeypatch, f
     monkeypatch.setattr(direct, "splu", failing)
     with pytest.raises(raised):
         direct.superlu(sparse_matrix(0))
+
+
+def test_multigrid_reads_strided_vectors_and_entries():
+    problem = problems.bratu(40, 1)
+    A, wide = problem.jac(problem.root), np.random.default_rng(0).standard_normal((1600, 2))
+    strided = A.copy()
+    strided.data = np.column_stack([A.data, -A.data])[:, 0]
+    assert np.allclose(Multigrid(strided)(wide[:, 0]), Multigrid(A)(wide[:, 0].copy()))
+
+
+def awkward_matrix(kind, rng, m=32):
+    """A shuffled sparse matrix that is too wide for a band."""
+    slope = sp.diags_array([1.0, -1.0], offsets=[0, -1], shape=(m + 1, m))
+    G = sp.vstack([sp.kron(slope, sp.eye_array(m), "csr"), sp.kron(sp.eye_array(m), slope, "csr")])
+    weights, ones = sp.diags_array(rng.uniform(1, 2, G.shape[0])), np.ones((1, m * m))
+    A = sp.csr_array(G.T @ weights @ G)
+    if kind == "saddle":
+        A = sp.block_array([[weights, G], [G.T, None]], format="csr")
+    if kind == "bordered":
+        A = sp.block_array([[A, ones.T], [ones, None]], format="csr")
+    order = rng.permutation(A.shape[0])
+    return A[rng.permutation(order) if kind == "no diagonal" else order][:, order].sorted_indices()
+
+
+@pytest.mark.parametrize("kind", ["grid", "saddle", "bordered", "no diagonal"])
+def test_the_sparse_lu_is_accurate_and_fills_alike_in_any_units_of_the_rows(kind):
+    rng, factorise = np.random.default_rng(0), lu.Factoriser()
+    A = awkward_matrix(kind, rng)
+    x, fills = rng.standard_normal(A.shape[0]), []
+    for decades in (0, 8):  # the second reuses the order of the first
+        scaled = sp.csr_array(sp.diags_array(10 ** rng.uniform(-decades, decades, x.size)) @ A)
+        assert np.allclose(factorise(scaled.sorted_indices())(scaled @ x), x, atol=1e-7)
+        fills.append(factorise.fill)
+    assert 0 < fills[1] < 1.2 * fills[0] < 60 * x.size
+
+
+@pytest.mark.parametrize("kind", ["saddle", "bordered", "no diagonal"])
+def test_a_structurally_singular_matrix_never_reaches_superlu(monkeypatch, kind):
+    A = awkward_matrix(kind, np.random.default_rng(0)).tolil()
+    A[:3] = 0
+    A[:3, 5] = 1
+    monkeypatch.delattr(direct, "splu")
+    with pytest.raises(Stop, match="singular"):
+        direct.superlu(sp.csr_array(A))

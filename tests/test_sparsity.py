@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nlsolve import find_sparsity, problems, solve
@@ -78,16 +78,43 @@ def test_the_finder_takes_a_complex_system():
 
 
 @pytest.mark.parametrize(
-    "family", [lambda: problems.bratu(255, 5), lambda: problems.convection_diffusion(255, 100)]
+    "family", [lambda: problems.bratu(127, 5), lambda: problems.convection_diffusion(127, 100)]
 )
-def test_finding_the_pattern_costs_at_most_600_evaluations(family):
+def test_finding_the_pattern_costs_at_most_200_evaluations(family):
     p = family()
     told, untold = solve(p.fun, p.x0, jac_sparsity=p.pattern), solve(p.fun, p.x0)
     assert untold.success and np.allclose(untold.x, p.root)
-    assert "pattern found" in untold.strategies and untold.nfev <= told.nfev + 600
+    assert "pattern found" in untold.strategies and untold.nfev <= told.nfev + 200
 
 
 def test_auto_says_when_it_goes_matrix_free():
     p = problems.discrete_integral_equation(6000)
     result = solve(p.fun, p.x0)
     assert result.success and "matrix-free" in result.strategies and result.nfev < 600
+
+
+def network(seed, n, hub):
+    """A shuffled band with a few long links, three rows of `hub` entries, and a full column."""
+    rng = np.random.default_rng(seed)
+    rows = np.concatenate([rng.integers(n, size=20), rng.integers(n, size=3).repeat(hub), np.arange(n)])
+    columns = np.concatenate([rng.integers(n, size=20 + 3 * hub), np.full(n, rng.integers(n))])
+    band = sp.diags_array([1.0, 3.0, 1.0], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+    order = rng.permutation(n) if seed % 2 else np.arange(n)
+    return band[order][:, order] + sp.csr_array((rng.uniform(0.5, 1, rows.size), (rows, columns)), (n, n))
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10**6), st.integers(1500, 3000), st.sampled_from([0, 40, 150]))
+def test_the_finder_keeps_wide_rows_stray_links_and_a_full_column(seed, n, hub):
+    A = network(seed, n, hub)
+    found = find_sparsity(lambda x: A @ np.exp(x), np.zeros(n))
+    assert ((A != 0) > found).nnz == 0
+    narrow = np.diff(A.indptr) < 100
+    assert found[narrow].nnz <= 1.05 * A[narrow].nnz
+
+
+def test_the_finder_sees_one_stray_link_in_each_of_many_rows_of_a_regular_stencil():
+    n, rng = 20000, np.random.default_rng(0)
+    A = sp.diags_array([1.0] * 5, offsets=[-140, -1, 0, 1, 140], shape=(n, n), format="csr")
+    A = A + sp.csr_array((np.ones(4000), tuple(rng.integers(n, size=(2, 4000)))), (n, n))
+    assert ((A != 0) > find_sparsity(lambda x: A @ x, np.zeros(n))).nnz == 0

@@ -1,14 +1,15 @@
 """Difference Jacobians of systems with a few dense rows, each of which would cost n evaluations."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 
 from .._core.system import Point, System
 from .._core.vectors import Indices, Matrix, Operator, Vector
+from .._parts.colouring import greedy_groups
 from .._parts.jacobian import Differences
-from .sparsity import DENSE_ROW_PRICE, LARGE
-
-MOST_ROWS = 60  # GMRES needs an iteration for each in every solve, and keeps all its vectors
+from .sparsity import DENSE_ROW_PRICE, LARGE, MOST_DENSE_ROWS
 
 
 def dense_rows(pattern: Matrix) -> Indices:
@@ -16,7 +17,7 @@ def dense_rows(pattern: Matrix) -> Indices:
     widths = np.diff(pattern.indptr)
     if widths.size < LARGE or widths.max() <= 2 * DENSE_ROW_PRICE:
         return np.arange(0)
-    widest = np.argsort(-widths, kind="stable")[: MOST_ROWS + 1]
+    widest = np.argsort(-widths, kind="stable")[: MOST_DENSE_ROWS + 1]
     cost = widths[widest] + DENSE_ROW_PRICE * np.arange(widest.size)
     count = cost.argmin()
     return widest[: count if 2 * cost[count] < cost[0] else 0]
@@ -37,9 +38,11 @@ class BorderedDifferences(Differences):
     def __init__(self, system: System, pattern: Matrix, rows: Indices) -> None:
         is_sparse = np.ones(system.n, dtype=bool)
         is_sparse[rows] = False
-        super().__init__(
-            system, sp.csr_array(sp.diags_array(is_sparse, dtype=bool) @ pattern).sorted_indices()
-        )
+        rest = sp.csr_array(sp.diags_array(is_sparse, dtype=bool) @ pattern).sorted_indices()
+        # Cut the groups into stretches, or rows that differ only along them would look alike, or like zero.
+        stretches = rows.size + 2
+        stretch = np.arange(system.n) * stretches // system.n
+        super().__init__(system, rest, (stretches * greedy_groups(rest).astype(int) + stretch).tolist())
         self._rows, self._border = rows, pattern[rows].tocoo()
         group = np.empty(system.n, dtype=np.intp)
         for number, columns in enumerate(self.columns):
@@ -50,12 +53,18 @@ class BorderedDifferences(Differences):
         """Return the Jacobian, exact but for the dense rows."""
         if h is None:
             h = np.sqrt(self.system.eps) * np.maximum(1.0, np.abs(point.x))
-        pairs = list(self.pairs(point, h))
-        changes = np.concatenate([moved.f[self._rows] - point.f[self._rows] for _, moved in pairs])
-        steps = np.sum([moved.x - point.x for _, moved in pairs], axis=0)[self._border.col]
-        entries = changes[self._cell] / np.bincount(self._cell, steps)[self._cell]
+        changes, steps = [], np.zeros(self.system.n)
+
+        def noted() -> Iterator[tuple[Point, Point]]:
+            for columns, (_, moved) in zip(self.columns, self.pairs(point, h)):
+                changes.append(moved.f[self._rows] - point.f[self._rows])
+                steps[columns] = moved.x[columns] - point.x[columns]
+                yield point, moved
+
+        rest = self.assemble(noted())
+        entries = np.ravel(changes)[self._cell] / np.bincount(self._cell, steps[self._border.col])[self._cell]
         places = self._rows[self._border.row], self._border.col
-        return self.assemble(pairs) + sp.csr_array((entries, places), shape=(self.system.n,) * 2)
+        return rest + sp.csr_array((entries, places), shape=rest.shape)
 
     def lack(self, J: Matrix, product: Operator) -> Operator:
         """Return v ↦ what J v lacks of the true `product`, which is nothing outside the dense rows."""

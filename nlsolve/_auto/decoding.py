@@ -91,11 +91,12 @@ def decode(rounds: list[Responses], dense: Mask) -> Matrix | None:
 def _stencils(rounds: list[Responses], dense: Mask) -> tuple[Indices, Indices, Indices]:
     """Sort rows by their offsets. Return a row of each sort, each row's sort, and their sizes."""
     rows = np.arange(dense.size)
-    # A column can hide behind others at every period, but not in a row that twice gave the same values.
-    clean = np.zeros(dense.size, dtype=bool)
-    for one, other in itertools.combinations(rounds, 2):
-        clean |= one.totals == other.totals
-    signature = np.where(clean & ~dense, sum(seen.stencils for seen in rounds), -1 - rows)
+    # A column can hide behind others at every period, but then it changes which periods give equal values.
+    agreements = np.zeros(dense.size, dtype=np.int64)
+    for bit, (one, other) in enumerate(itertools.combinations(rounds, 2)):
+        agreements += (one.totals == other.totals) * (1 << bit % 48)
+    signature = agreements + sum(seen.stencils for seen in rounds)
+    signature = np.where((agreements > 0) & ~dense, signature, -1 - rows)
     _, first, sort, size = np.unique(signature, return_index=True, return_inverse=True, return_counts=True)
     example = np.where(size[sort] >= COMMON, first[sort], rows)
     is_example = example == rows

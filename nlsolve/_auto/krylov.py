@@ -5,22 +5,18 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse.csgraph import breadth_first_order
 
 from .._core.run import Stop
 from .._core.vectors import Matrix, Operator, Vector, norm
 from .._parts.gmres import LinearSolution, _Cycle
+from .costs import lu_budget, lu_cost, may_suit_multigrid
 from .lu import Factoriser
 
 RESTART = 20  # beyond this, orthogonalising costs as much as a V-cycle
 PATIENCE = 4  # iterations before GMRES's rate is judged
 SLOW = 5  # iterations a digit, above which multigrid's coarse points are chosen anew
 MULTIGRID_TRIES = 2  # failures after which a strategy keeps to LU
-# Costs are counted in V-cycles.
-NETWORK_LU = 20  # a network's factors have little fill
-AFFORDABLE_LU = 300  # up to this, multigrid is tried only on a matrix that looks as if it suits
 MOST_CYCLES = 200  # for one solve, however dear the LU
-DOMINANCE = 3  # a row suits multigrid if its other entries add up to less than so many diagonals
 
 
 def watched_gmres(
@@ -104,14 +100,14 @@ class KeptPreconditioner:
                 return linear.x, linear.iterations
             x, b, spent, self.kept = linear.x, linear.residual, linear.iterations, None
         J = matrix()
-        if self._multigrid_failures < MULTIGRID_TRIES and exact and _may_suit_multigrid(J):
+        if self._multigrid_failures < MULTIGRID_TRIES and exact and may_suit_multigrid(J):
             d, more = self._by_multigrid(J, b, tol, digits(eta))
             spent += more
             if d is not None:
                 return x + d, spent
         self._note("sparse LU")
         self.kept, self._pace = self._factorise(J), 2.0
-        self._lu_budget = _lu_budget(J, self._factorise.fill)
+        self._lu_budget = lu_budget(J, self._factorise.fill)
         # GMRES repairs what weak pivoting lost, and what the matrix lacks.
         limit = RESTART if exact else 5 * RESTART
         linear = watched_gmres(J.dot if exact else product, b, tol, limit, self.kept, limit, limit)
@@ -130,7 +126,7 @@ class KeptPreconditioner:
                 linear = watched_gmres(J.dot, b, tol, 2 * SLOW * wanted, cycle)
                 if linear.breakdown and not transfers:
                     # A solve of some ten digits in all must pay for the LU about twice.
-                    budget = min(_lu_cost(J) * wanted / 5, MOST_CYCLES) - linear.iterations
+                    budget = min(lu_cost(J) * wanted / 5, MOST_CYCLES) - linear.iterations
                     if budget > PATIENCE:
                         rest = watched_gmres(J.dot, linear.residual, tol, budget, cycle, patience=budget / 3)
                         rest.x += linear.x
@@ -149,39 +145,3 @@ class KeptPreconditioner:
     def _note(self, name: str) -> None:
         if name not in self.used:
             self.used.append(name)
-
-
-def _may_suit_multigrid(J: Matrix) -> bool:
-    """Rule multigrid out where it cannot work, or is unlikely to and an LU is affordable."""
-    diagonal = np.abs(J.diagonal())
-    nearly_a_tree = J.nnz < 3.6 * J.shape[0]  # a tree has three entries a row, and no fill
-    if nearly_a_tree or not diagonal.all():
-        return False
-    sums = type(J)((np.abs(J.data), J.indices, J.indptr), shape=J.shape) @ np.ones(J.shape[0])
-    dominance = 1.01 if _is_network(J) else DOMINANCE
-    return bool((sums <= (1 + dominance) * diagonal).all()) or _lu_cost(J) > AFFORDABLE_LU
-
-
-def _is_network(J: Matrix) -> bool:
-    """Tell a network from a mesh: its rows are short, but a few are far longer than the rest."""
-    mean = J.nnz / J.shape[0]
-    return bool(mean < 10 and np.diff(J.indptr).max() > 3 * mean)
-
-
-def _lu_cost(J: Matrix) -> float:
-    """Estimate an LU's cost in V-cycles, from the dense block that a cut through the mesh becomes."""
-    if _is_network(J):
-        return NETWORK_LU
-    order, parents = breadth_first_order(J, int(np.diff(J.indptr).argmin()), directed=True)
-    node, depth = order[-1], 1
-    while (node := parents[node]) >= 0:
-        depth += 1
-    cut = 2 * order.size / depth  # the widest front of the search is about twice the mean
-    return float(3 * cut**3 / J.nnz)  # fitted to five-point grids
-
-
-def _lu_budget(J: Matrix, fill: int) -> float:
-    """Return the iterations with old factors that cost half as much as a new Jacobian and its factors."""
-    factorising = 8 + 0.3 * fill / J.shape[0]  # measured, in solves with the factors
-    differencing = min(np.diff(J.indptr).max(), 100) / (1 + fill / J.nnz)
-    return float(factorising + differencing) / 2

@@ -9,10 +9,12 @@ from scipy.sparse.linalg import spilu
 from .._core.vectors import Indices, Mask, Matrix, Operator, Vector, norm
 from .._parts import direct
 from .._parts.colouring import compact, entry_rows
+from .._parts.jacobian import require_finite
 
 SMALL_BAND = 400_000  # stored numbers, up to which LAPACK's band beats a well-ordered sparse LU
 WEAK = 1e-8  # a diagonal entry below this share of its row is no pivot until its neighbours have filled it
 PIVOT = 1e-10  # a pivot off the diagonal can multiply the fill by twenty, so only rounding noise is refused
+PLACEHOLDER = 1e-300  # stands for a zero on the diagonal
 ACCURACY = 1e-6  # the backward error above which the factors are made again, with full pivoting
 GROWTH = 1.05  # entries that were zero at first call for a new order once they add this much
 SUPERNODES = {"panel_size": 2, "relax": 2}  # those of stencils and networks are narrow
@@ -34,7 +36,7 @@ class Factoriser:
             return direct.factorise(matrix)
         if direct.is_narrow(matrix, SMALL_BAND):
             return direct.banded(matrix)
-        A, rows, columns = _equilibrated(matrix)
+        A, rows, columns = _equilibrated(require_finite(matrix))
         solve = None if self._needs_pivoting else self._on_diagonal(A)
         if solve is None:
             factors = direct.superlu_factors(A.tocsc(), **SUPERNODES)
@@ -50,6 +52,8 @@ class Factoriser:
             self._order = _constrained_order(A, weak, dense)
             if self._order is None:
                 return None
+        if weak.any():  # a place for every pivot spares the test of structural rank
+            A = compact(A + PLACEHOLDER * sp.eye_array(A.shape[0], format="csr"))
         # SuperLU reads A's rows as the columns of Aᵀ, and its transposed solve is the faster one.
         if self._order is None:
             factors = direct.superlu_factors(A.T, permc_spec="MMD_AT_PLUS_A", **ON_DIAGONAL)

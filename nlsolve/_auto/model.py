@@ -28,6 +28,7 @@ MOST_ITERATIONS = 1000  # of GMRES, where there is nothing else to turn to
 PROBE_ETA = 1e-3  # GMRES gains a digit or two on any rough residual, so the first solve must gain three
 # Iterations a digit up to which plain GMRES beats a matrix, and beats finding its pattern as well.
 PACE_WITH_PATTERN, PACE_WITHOUT = 8, 14
+EXTENSIONS = 2  # a pattern that is still wrong after so many depends too much on x
 ROUNDING_MOTION = 1e-6  # after a shorter step, difference products are too noisy beside F
 
 
@@ -157,8 +158,9 @@ class Model:
         more = find_pattern(self.system, point)
         if more is not None and not (more > self._pattern).nnz:  # F is merely rough here
             return False
-        self._pattern = None if more is None else self._pattern + more
-        self._notes.append("pattern dropped" if more is None else "pattern extended")
+        hopeless = more is None or self._notes.count("pattern extended") >= EXTENSIONS
+        self._pattern = None if hopeless else self._pattern + more
+        self._notes.append("pattern dropped" if hopeless else "pattern extended")
         self._lack = None
         del self._differences
         return True

@@ -27,7 +27,7 @@ class Multigrid:
         if not diagonal.all():
             raise Stop(Status.SINGULAR_JACOBIAN, "Multigrid needs a diagonal without zeros.")
         self._sign = np.sign(diagonal) if (diagonal < 0).any() else None
-        A = compact(matrix if self._sign is None else sp.diags_array(self._sign) @ matrix)
+        A = _for_kernels(matrix if self._sign is None else sp.diags_array(self._sign) @ matrix)
         self.transfers, self._matrices = list(transfers), list[Matrix]()
         while A.shape[0] > COARSEST and (A.diagonal() > 0).all():
             if len(self._matrices) == len(self.transfers):
@@ -37,12 +37,13 @@ class Multigrid:
                 self.transfers.append((P, P.T.tocsr()))
             P, R = self.transfers[len(self._matrices)]
             self._matrices.append(A)
-            A = compact(R @ (A @ P))
+            A = _for_kernels(R @ (A @ P))
         if not np.isfinite(A.data).all():
             raise Stop(Status.NON_FINITE, "The multigrid hierarchy is not finite.")
         self._bottom = Factoriser()(A.sorted_indices())
 
     def __call__(self, b: Vector) -> Vector:
+        b = np.ascontiguousarray(b, dtype=float)  # the kernels ignore strides
         return self._cycle(0, b if self._sign is None else self._sign * b)
 
     def _cycle(self, level: int, b: Vector) -> Vector:
@@ -56,10 +57,19 @@ class Multigrid:
         return x
 
 
+def _for_kernels(matrix: Matrix) -> Matrix:
+    """Return a CSR array as PyAMG's kernels assume it: contiguous, in doubles and 32-bit indices."""
+    A = compact(matrix)
+    A.data = np.ascontiguousarray(A.data, dtype=float)
+    A.indices, A.indptr = np.ascontiguousarray(A.indices), np.ascontiguousarray(A.indptr)
+    return A
+
+
 def _interpolation(A: Matrix) -> Matrix:
     """Choose the coarse points, and interpolate the others directly from their strong coarse neighbours.
 
     PyAMG's kernels are called bare, since its wrappers copy the matrix several times, and double the cost.
+    They are not documented, so pyproject.toml bounds PyAMG's version.
     """
     n, index = A.shape[0], A.indptr.dtype
     S = sp.csr_array(A, copy=True)

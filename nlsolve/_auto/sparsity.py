@@ -20,7 +20,8 @@ ROOM = 1.5  # classes for each entry of the widest row: about half its columns t
 WIDE = 100  # entries, above which a row may count as dense
 WIDEST = 1000  # entries, above which it does
 DENSE_ROW_PRICE = 40  # evaluations that each row left dense adds to a solve
-MOST_PERIODS = 16
+MOST_DENSE_ROWS = 60  # GMRES needs an iteration for each in every solve, and keeps all its vectors
+MOST_PERIODS = 16  # a sparse pattern takes four to seven
 
 
 def find_pattern(system: System, near: Point | None = None) -> Matrix | None:
@@ -66,10 +67,9 @@ def fits(system: System, point: Point, J: Matrix, rough: Indices | None = None) 
 def _is_dense(dense: Mask, period: int) -> bool:
     """Say whether too many rows answered to every class for a longer period to be worth its cost."""
     count, n = int(dense.sum()), dense.size
-    long_enough = period > min(WIDE, n / 50)  # a dense Jacobian of a small system is cheap anyway
-    return (long_enough and period > 3 * FIRST_PERIOD and count > n / 2) or (
-        period > 3 * WIDE and count * DENSE_ROW_PRICE > min(n, 4 * WIDEST)
-    )
+    if count > n / 2:  # a small system's dense Jacobian is cheap, so its search ends sooner
+        return period > min(max(n / 50, 3 * FIRST_PERIOD), WIDE)
+    return period > 3 * WIDE and count > min(n / DENSE_ROW_PRICE, MOST_DENSE_ROWS)
 
 
 def _probe(system: System, base: Point, step: Vector, period: int) -> Responses:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
+from scipy.sparse.csgraph import maximum_flow
 from scipy.sparse.linalg import splu
 
 from .._core.result import Status
@@ -67,15 +68,28 @@ def superlu(matrix: Matrix) -> Operator:
 
 def superlu_factors(matrix: Matrix, **settings: Any) -> Any:
     """Return `scipy.sparse.linalg.splu` of a CSC array. Only a singular matrix ends the run."""
+    # SuperLU can crash the process on a column that has no candidate for its pivot.
+    if not matrix.diagonal().all() and not _has_full_structural_rank(matrix):
+        raise _singular()
     try:
         return splu(matrix, **settings)
     except RuntimeError as error:
-        # SciPy raises this one class for every fault. An empty column can abort SuperLU in mid-panel.
-        if "singular" in str(error) or "failed to factorize" in str(error):
+        # SciPy raises this one class for every fault.
+        if "singular" in str(error):
             raise _singular() from None
         if "alloc" in str(error).lower() or "memory" in str(error).lower():
             raise MemoryError(f"A sparse LU of {matrix.shape[0]} unknowns ran out of memory.") from error
         raise
+
+
+def _has_full_structural_rank(matrix: Matrix) -> bool:
+    """Match rows to columns as a flow. SciPy's `structural_rank` can take minutes on shuffled equations."""
+    n, entries = matrix.shape[0], matrix.tocoo()
+    source, sink, lines = 2 * n, 2 * n + 1, np.arange(n)
+    tails = np.concatenate([np.full(n, source), entries.row, n + lines])
+    heads = np.concatenate([lines, n + entries.col, np.full(n, sink)])
+    network = sp.csr_array((np.ones(tails.size, dtype=np.int32), (tails, heads)), shape=(sink + 1, sink + 1))
+    return bool(maximum_flow(compact(network), source, sink).flow_value == n)
 
 
 def umfpack(matrix: Matrix) -> Operator:

@@ -1,0 +1,110 @@
+"""`auto` on large systems: small members of the benchmark's families, the time budget and the display."""
+
+import importlib.util
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.linalg import norm
+
+from nlsolve import Status, problems, solve
+
+spec = importlib.util.spec_from_file_location("fields", Path(__file__).parents[1] / "benchmarks/fields.py")
+fields = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(fields)
+
+
+@pytest.mark.parametrize("told", [True, False])
+@pytest.mark.parametrize(
+    "family",
+    [
+        ("cavity", 32, 1000),
+        ("heated_cavity", 20, 1e5),
+        ("minimal_surface", 24),
+        ("p_laplacian", 24, 6),
+        ("radiative_conduction", 24),
+        ("gray_scott", 24),
+        ("forchheimer", 33),
+        ("pipe_network", 24),
+        ("junction", 24),
+        ("diode", 200),
+        ("bordered", 30),
+        ("network_with_hubs", 1500),
+    ],
+    ids=lambda family: family[0],
+)
+def test_each_family_is_solved_with_its_pattern_and_from_f_alone(family, told):
+    fun, x0, pattern = getattr(fields, family[0])(*family[1:])
+    tol = 1e-9 * norm(fun(x0))
+    result = solve(fun, x0, tol=tol, jac_sparsity=pattern if told else None)
+    assert result.success and norm(fun(result.x)) <= tol
+
+
+def test_an_integral_equation_needs_no_matrix():
+    fun, x0, _ = fields.h_equation(600, albedo=0.9)
+    result = solve(fun, x0)
+    assert result.success and result.nfev < 100
+    assert np.isclose(result.x.mean(), 2 / 0.9 * (1 - np.sqrt(0.1)))  # H's zeroth moment
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10**6), st.integers(1, 4), st.booleans())
+def test_dense_rows_do_not_cost_n_evaluations(seed, rows, told):
+    n, rng = 3000, np.random.default_rng(seed)
+    inner = sp.diags_array([-1.0, 2.01, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+    border = rng.standard_normal((rows, n)) / n**0.5
+    A = sp.block_array([[inner, border.T], [border, None]], format="csr")
+    root = rng.uniform(0.5, 1, n + rows)
+    result = solve(
+        lambda x: A @ (np.sinh(x) - np.sinh(root)), np.zeros(n + rows), jac_sparsity=A if told else None
+    )
+    assert result.success and np.allclose(result.x, root) and result.nfev < n / 2
+
+
+def test_the_diagnosis_of_a_bordered_system_is_cheap_and_does_not_blame_its_pattern():
+    fun, x0, pattern = fields.bordered(40)
+    result = solve(fun, x0, jac_sparsity=pattern, options={"max_iterations": 1})
+    assert not result.success and result.nfev < 200 and "jac_sparsity" not in result.message
+
+
+def test_entries_that_appear_far_from_the_start_do_not_defeat_the_search():
+    n = 2500
+    A = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+
+    def operator(x):
+        return A @ x + 1e-3 * x + 5 * np.maximum(x[::-1] - 0.5, 0)
+
+    root = 1 + np.sin(np.linspace(0, 3, n))
+    result = solve(lambda x: operator(x) - operator(root), np.zeros(n), tol=1e-8)
+    assert result.success and norm(operator(result.x) - operator(root)) <= 1e-8
+
+
+@pytest.mark.parametrize("seconds", [3, 60, 140])
+def test_the_time_budget_ends_any_phase_and_returns_the_best_point(monkeypatch, seconds):
+    fun, x0, _ = fields.radiative_conduction(24)
+    seen = []
+
+    def recorded(x):
+        f = fun(x)
+        seen.append(norm(f))
+        return f
+
+    monkeypatch.setattr(time, "monotonic", lambda: float(len(seen)))  # each call of F takes a second
+    result = solve(recorded, x0, options={"max_seconds": seconds})
+    assert result.status is Status.MAX_SECONDS and not result.success
+    assert len(seen) == seconds + 1
+    assert np.isclose(norm(fun(result.x)), np.nanmin(seen))
+
+
+def test_progress_is_shown_only_when_asked_for_and_changes_nothing(capsys):
+    p = problems.bratu(10, 1)
+    quiet = solve(p.fun, p.x0)
+    assert tuple(capsys.readouterr()) == ("", "")
+    shown = solve(p.fun, p.x0, options={"progress": True})
+    out, err = capsys.readouterr()
+    assert not out and f"step {shown.nit}, |F| = {norm(shown.fun):.2e}" in err and "damped Newton" in err
+    assert shown.nfev == quiet.nfev and np.array_equal(shown.x, quiet.x)
