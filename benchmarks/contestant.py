@@ -16,12 +16,12 @@ from cases import build
 REDUCTION = 1e-9
 DIRECT = {"ksp_type": "preonly", "pc_type": "lu"}
 PETSC_SETTINGS = {
+    "ilu-ew": {"ksp_type": "bcgs", "pc_type": "ilu", "pc_factor_levels": 2, "snes_ksp_ew": True},
     "lu": DIRECT,
     "hypre-ew": {"pc_type": "hypre", "snes_ksp_ew": True},
     "umfpack": DIRECT | {"pc_factor_mat_solver_type": "umfpack"},
     "hypre": {"pc_type": "hypre"},
     "default": {},
-    "ilu-ew": {"ksp_type": "bcgs", "pc_type": "ilu", "pc_factor_levels": 2, "snes_ksp_ew": True},
     "matrix-free": {"snes_mf": True},
     "matrix-free-ew": {"snes_mf": True, "snes_ksp_ew": True},
 }
@@ -79,7 +79,7 @@ def main(case, name, limit):
         calls += 1
         return fun(x)
 
-    while solved and len(times) < 5 and sum(times) < 1:  # the best of a few, where a solve is short
+    while solved and len(times) < 5 and sum(times) < 0.5:  # the best of a few, where a solve is short
         signal.setitimer(signal.ITIMER_PROF, float(limit))
         calls, start = 0, time.process_time()
         x = solve(counted, x0, pattern, tol)

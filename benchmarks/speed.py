@@ -21,7 +21,7 @@ from fields import FIELDS, GRIDS, POWER_GRIDS
 
 LIMIT = 25.0  # CPU seconds for one solve
 HUGE = {"bratu-1023", "convection-1023"}  # a million unknowns in two dimensions, with four times the limit
-SLACK = 0.3  # seconds beyond the best time, since a process's first solve is its slowest
+SLACK, START = 1.3, 0.05  # a factor and seconds beyond the best time: a process's first solve is its slowest
 
 
 def measure(python, case, solver, limit):
@@ -41,29 +41,23 @@ def measure(python, case, solver, limit):
     return record
 
 
-def best_petsc(python, case, limit, ours):
+def best_petsc(case, arguments):
     """Return the fastest setting and its time. A setting is stopped once it is slower than the best."""
-    winner, best = "none", math.inf
-    settings = list(PETSC_SETTINGS)
-    if case in GRID_CASES:  # the likely winner first, which shortens the others' runs
-        settings.sort(key=lambda name: "hypre" not in name)
-    for cap in (min(4 * ours + SLACK, limit), limit):  # the full limit only if nothing ends early
-        for setting in list(settings):
-            record = measure(python, case, setting, min(cap, best + SLACK))
-            if record["seconds"] < best:
-                winner, best = setting, record["seconds"]
-            if not record.get("note", "").startswith("stopped"):
-                settings.remove(setting)
-        if best < math.inf or cap == limit:
-            break
+    winner, best = f"none in {arguments.peer_limit:g} s", math.inf
+    for setting in arguments.settings:
+        seconds = measure(arguments.petsc, case, setting, min(arguments.peer_limit, SLACK * best + START))[
+            "seconds"
+        ]
+        if seconds < best:
+            winner, best = setting, seconds
     return winner, best
 
 
-def race(case, petsc):
+def race(case, arguments):
     """Print a row of the table. Return our time, our time from F alone, and PETSc's."""
     limit = 4 * LIMIT if case in HUGE else LIMIT
     told, alone = (measure(sys.executable, case, name, limit) for name in ("nlsolve", "nlsolve-alone"))
-    winner, peer = best_petsc(petsc, case, limit, told["seconds"]) if petsc else ("not run", math.inf)
+    winner, peer = best_petsc(case, arguments) if arguments.petsc else ("not run", math.inf)
     times = told["seconds"], alone["seconds"], peer
     ours, ours_alone, theirs = (f"{t:.3g}" if t < math.inf else "–" for t in times)
     ratio = f"{times[0] / peer:.2f}" if peer < math.inf else "–"
@@ -85,6 +79,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES, metavar="CASE")
     parser.add_argument("--petsc", metavar="PYTHON", help="a Python that has petsc4py and SciPy")
+    parser.add_argument("--settings", nargs="+", choices=PETSC_SETTINGS, default=list(PETSC_SETTINGS))
+    parser.add_argument("--peer-limit", type=float, default=LIMIT, metavar="SECONDS")
     arguments = parser.parse_args()
     missing = [case for case in POWER_GRIDS if not (GRIDS / f"{case}.npz").exists()]
     if missing:
@@ -93,7 +89,7 @@ def main():
         print("PETSc is skipped: name its Python with --petsc.")
     print("| Case | Seconds | Calls | MB | PETSc, s | Setting | Ours / PETSc | From F alone, s | Calls |")
     print("|---" * 9 + "|")
-    times = {case: race(case, arguments.petsc) for case in arguments.cases if case not in missing}
+    times = {case: race(case, arguments) for case in arguments.cases if case not in missing}
     for title, group in (("Fields", FIELDS), ("Grids", GRID_CASES)):
         if rows := [row for case, row in times.items() if case in group]:
             summarise(title, rows)

@@ -76,11 +76,11 @@ def test_entries_that_appear_far_from_the_start_do_not_defeat_the_search():
     A = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
 
     def operator(x):
-        return A @ x + 1e-3 * x + 5 * np.maximum(x[::-1] - 0.5, 0)
+        return A @ x + 1e-3 * x + np.maximum(x + x[::-1] - 1, 0)
 
     root = 1 + np.sin(np.linspace(0, 3, n))
     result = solve(lambda x: operator(x) - operator(root), np.zeros(n), tol=1e-8)
-    assert result.success and norm(operator(result.x) - operator(root)) <= 1e-8
+    assert result.success and np.allclose(result.x, root, atol=1e-4) and result.nfev < 1000
 
 
 @pytest.mark.parametrize("seconds", [3, 60, 140])

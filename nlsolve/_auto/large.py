@@ -22,6 +22,7 @@ SHORT, HOPELESS = (
 LITTLE_GAIN = 0.9  # a step that leaves more of ‖F‖ than this has gained little
 CRAWL = 3  # so many short steps of little gain end a strategy
 SETTLING = 1e-3  # the motion below which corrections are measured against each unknown's own size
+SLOW, SUSPICIOUS = 0.4, 3  # so many full steps that leave this share of ‖F‖ cast doubt on a found pattern
 ROUNDING = 100  # ulps of x
 SHORTEST = 1e-6  # of Newton's step, or of x if that is less
 OVERSHOOT = 1e3  # times ‖F‖: such a trial point is cut back hard, without a second look
@@ -31,12 +32,16 @@ LENGTHENING = 4  # an error-oriented step is first tried at so many times the la
 
 def large_newton(model: Model, here: Point) -> Iterator[Move]:
     """Inexact Newton steps, damped until either ‖F‖ or the next correction shrinks."""
-    eta, crawl = FIRST_ETA, _Crawl(SHORT)
+    eta, crawl, slow_steps = FIRST_ETA, _Crawl(SHORT), 0
     while True:
         d, inverse, iterations = model.newton(here, eta)
         new, length, reductions = _search(model, here, d, inverse or model.preconditioner)
         yield Move(new, length, reductions, iterations, None if inverse else eta, inverse=inverse)
         crawl.note(length, new.norm / here.norm)
+        slow_steps += length == 1 and new.norm > SLOW * here.norm
+        if slow_steps == SUSPICIOUS:
+            slow_steps = 0
+            model.mend_pattern(new)
         if length < 1:  # J is changing fast, and Deuflhard's test needs its true inverse
             model.distrust_factors()
         if inverse is None:

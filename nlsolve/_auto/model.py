@@ -28,7 +28,7 @@ MOST_ITERATIONS = 1000  # of GMRES, where there is nothing else to turn to
 PROBE_ETA = 1e-3  # GMRES gains a digit or two on any rough residual, so the first solve must gain three
 # Iterations a digit up to which plain GMRES beats a matrix, and beats finding its pattern as well.
 PACE_WITH_PATTERN, PACE_WITHOUT = 8, 14
-EXTENSIONS = 2  # a pattern that is still wrong after so many depends too much on x
+EXTENSIONS = 3  # searches after the first; each costs as much as a solve
 ROUNDING_MOTION = 1e-6  # after a shorter step, difference products are too noisy beside F
 
 
@@ -51,7 +51,7 @@ class Model:
         self._factorise = Factoriser()
         self._krylov = KeptPreconditioner(self._factorise)
         self._pattern = system.pattern
-        self._lack: Operator | None = None  # v ↦ what the last Jacobian's dense rows miss of J v
+        self._lack: Operator | None = None  # v ↦ what the last Jacobian misses of J v
         self._plain_solves = 0
         by_differences = self.is_large and not system.has_jac and system.precondition is None
         self._may_search = by_differences and find_sparsity and system.pattern is None
@@ -100,7 +100,7 @@ class Model:
     def jacobian(self, point: Point) -> Matrix:
         """Return J(x) as an array, a sparse array or a LinearOperator.
 
-        A few dense rows may be rough. `solve` makes up for that, at the point that was last asked for.
+        It may be rough, as in a few dense rows. `solve` makes up for that, at the last point asked for.
         """
         if self.system.has_jac:
             return require_finite(self.system.jacobian(point.x))
@@ -110,6 +110,9 @@ class Model:
         J = require_finite(self.scale.jacobian(self._differences, point))
         if isinstance(self._differences, BorderedDifferences):
             self._lack = self._differences.lack(J, self._long_product(point))
+        if self._is_restless:
+            product = self._long_product(point)
+            self._lack = lambda v: product(v) - J @ v
         return J
 
     def newton(self, point: Point, eta: float) -> Direction:
@@ -150,7 +153,7 @@ class Model:
     def mend_pattern(self, point: Point) -> bool:
         """If F has entries at this point that the pattern we found lacks, add them. Say whether it had."""
         was_found = self._pattern is not None and self.system.pattern is None
-        if not was_found or self._differences is None:
+        if not was_found or self._is_restless or self._differences is None:
             return False
         J = self._differences.matrix(point)
         if fits(self.system, point, J, dense_rows(self._pattern)):
@@ -158,10 +161,11 @@ class Model:
         more = find_pattern(self.system, point)
         if more is not None and not (more > self._pattern).nnz:  # F is merely rough here
             return False
-        hopeless = more is None or self._notes.count("pattern extended") >= EXTENSIONS
-        self._pattern = None if hopeless else self._pattern + more
-        self._notes.append("pattern dropped" if hopeless else "pattern extended")
+        # A switch, as in an upwind difference, mostly turns to the mirror image of an entry.
+        self._pattern = None if more is None else (self._pattern + more + more.T).sorted_indices()
+        self._notes.append("pattern dropped" if more is None else "pattern extended")
         self._lack = None
+        self._krylov.forget()
         del self._differences
         return True
 
@@ -179,6 +183,11 @@ class Model:
         if isinstance(differences, BorderedDifferences):
             self._notes.append("dense rows apart")
         return differences
+
+    @property
+    def _is_restless(self) -> bool:
+        """Whether the pattern depends so much on x that its matrices serve only as preconditioners."""
+        return self._notes.count("pattern extended") >= EXTENSIONS
 
     @property
     def _dense_pace(self) -> float:
