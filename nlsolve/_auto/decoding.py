@@ -7,6 +7,7 @@ in responses that are left unexplained at every period, and a sieve finds them, 
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +32,7 @@ class Responses:
     totals: Indices  # the sum of each row's hashes
 
     @classmethod
-    def gather(cls, n: int, period: int, rows: list[Indices], values: list[Vector]) -> "Responses":
+    def gather(cls, n: int, period: int, rows: Sequence[Indices], values: Sequence[Vector]) -> "Responses":
         """Collect, for each class, the rows that changed and their new values."""
         row, bits = np.concatenate(rows), np.concatenate(values).view(np.uint32)
         offset = np.repeat(np.arange(len(rows), dtype=np.int32), [part.size for part in rows])
@@ -132,7 +133,7 @@ class _Rows:
             table[cell_owner, residue] = ~named[group]
         self._named = owner[named], column[named]
 
-    def _name(self, count: int, groups: list[Indices], residues: list[Indices]) -> tuple[Indices, Mask]:
+    def _name(self, count: int, groups: Sequence[Indices], residues: Sequence[Indices]) -> tuple[Indices, Mask]:
         """Return the column that each group of equal values points to, and whether it is certain."""
         column, modulus = np.zeros(count, dtype=np.int64), np.ones(count, dtype=np.int64)
         consistent = np.ones(count, dtype=bool)

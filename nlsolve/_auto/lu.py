@@ -54,6 +54,8 @@ class Factoriser:
                 return None
         if weak.any():  # a place for every pivot spares the test of structural rank
             A = compact(A + PLACEHOLDER * sp.eye_array(A.shape[0], format="csr"))
+        order: Indices | slice
+        back: Indices | slice
         # SuperLU reads A's rows as the columns of Aᵀ, and its transposed solve is the faster one.
         if self._order is None:
             factors = direct.superlu_factors(A.T, permc_spec="MMD_AT_PLUS_A", **ON_DIAGONAL)
@@ -61,7 +63,7 @@ class Factoriser:
         else:
             order, back = self._order, _inverse(self._order)
             moved = A[order]
-            moved = sp.csc_array((moved.data, back.take(moved.indices), moved.indptr), shape=A.shape)
+            moved = sp.csc_array((moved.data, back[moved.indices], moved.indptr), shape=A.shape)
             factors = direct.superlu_factors(moved, permc_spec="NATURAL", **ON_DIAGONAL)
 
         def solve(b: Vector) -> Vector:
