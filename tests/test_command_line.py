@@ -223,7 +223,22 @@ def test_the_wheel_runs_anywhere_on_its_own_python(checkout, tmp_path):
     )
 
     environment = os.environ | {"JUPYTER_PATH": str(tmp_path / "jupyter")}
-    words = ["reproduce", "ndng", "-p", "grid", "9", "-p", "draws", "0", "-p", "lambdas", "[20]", "-p", "lam", "20"]
+    words = [
+        "reproduce",
+        "ndng",
+        "-p",
+        "grid",
+        "9",
+        "-p",
+        "draws",
+        "0",
+        "-p",
+        "lambdas",
+        "[20]",
+        "-p",
+        "lam",
+        "20",
+    ]
     subprocess.run([python.with_name("nlsolve"), *words], cwd=tmp_path, env=environment, check=True)
     results = pd.read_csv(tmp_path / "build" / "report" / "results.csv")
     assert results.verdict.isna().all() and results.computed.notna().all() and len(results) > 100

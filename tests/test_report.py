@@ -214,6 +214,13 @@ def test_formulas(text, wanted):
     assert all(part in page for part in wanted) and "faulty" not in page and "&amp;" not in page
 
 
+def test_html_tags_enclose_what_they_were_written_around(tmp_path):
+    (tmp_path / "a.png").write_bytes(base64.b64decode(PNG))
+    text = '<details><summary>Solution</summary>\n\nIt is <b>seven</b>. <img src="a.png">\n\n</details>'
+    inside, after = Prose(str(tmp_path)).render(text).split("</details>")
+    assert "<b>seven</b>" in inside and PNG in inside and not after.strip()
+
+
 def test_every_formula_of_the_course_converts(checkout):
     for path in (checkout / "notebooks").glob("*.ipynb"):
         prose = Prose()

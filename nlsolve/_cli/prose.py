@@ -92,6 +92,14 @@ class _Renderer(IPythonRenderer):
         words = re.sub("\ue000\\d+\ue001", "", Markup(text).striptags())
         return f'<h{level} id="{html.escape(words.replace(" ", "-"))}">{text}</h{level}>\n'
 
+    def inline_html(self, html: str) -> str:
+        """Show nbconvert the images alone. To embed them it parses the piece, and closes any open tag."""
+        embedded = super().inline_html
+        return re.sub(r"<img\b[^>]*>", lambda image: embedded(image[0]), html)
+
+    def block_html(self, html: str) -> str:
+        return self.inline_html(html) + "\n"
+
     def image(self, text: str, url: str, title: str | None = None) -> str:
         try:
             name = unquote(url)  # Markdown has escaped the spaces in it
