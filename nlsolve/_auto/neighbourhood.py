@@ -106,8 +106,9 @@ class Neighbourhood:
             noise = np.fmax(noise, alternates * np.abs(third).max(axis=1))
             reaches_zero |= (table * np.sign(f) <= 0).any(axis=(0, 1)) | (table == f).any(axis=(0, 1))
             level = noise.min(axis=0)
+            # Mere rounding gets its ULPS; a third difference shows about four of them.
             is_rounding = level <= ULPS * self._system.eps * np.abs(self._system.start.f)
-            if (reaches_zero & (np.abs(f) <= np.where(is_rounding, ULPS, NOISES) * level))[rows].all():
+            if (reaches_zero & (np.abs(f) <= np.where(is_rounding, ULPS / 4, NOISES) * level))[rows].all():
                 return True
         return False
 

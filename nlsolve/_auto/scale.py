@@ -83,6 +83,9 @@ class Scale:
         best, usual = errors.argmin(), steps.size // 2
         if errors[usual - 1 : usual + 1].min() - errors[best] < CLEAR_GAIN / min(system.n, 10):
             return None
+        shorter = usual + errors[usual:].argmin()
+        if shorter > usual and errors[shorter] - errors[best] < CLEAR_GAIN / 5:
+            best = shorter  # a long step may be steady only because it misses a bend
         return float(math.sqrt(steps[best] * steps[best + 1]))
 
     def calibrate(self) -> bool:
