@@ -133,7 +133,9 @@ class _Rows:
             table[cell_owner, residue] = ~named[group]
         self._named = owner[named], column[named]
 
-    def _name(self, count: int, groups: Sequence[Indices], residues: Sequence[Indices]) -> tuple[Indices, Mask]:
+    def _name(
+        self, count: int, groups: Sequence[Indices], residues: Sequence[Indices]
+    ) -> tuple[Indices, Mask]:
         """Return the column that each group of equal values points to, and whether it is certain."""
         column, modulus = np.zeros(count, dtype=np.int64), np.ones(count, dtype=np.int64)
         consistent = np.ones(count, dtype=bool)
