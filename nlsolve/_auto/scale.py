@@ -65,8 +65,8 @@ class Scale:
 
     def vanishing(self, x: Vector, share: float) -> Mask:
         """Mark the unknowns that have shrunk to this share of their former size, and are not yet zero."""
-        has_shrunk: Mask = np.abs(x) <= share * np.minimum(self.typical, self._peak)
-        return np.logical_and(has_shrunk, x != 0)
+        marked: Mask = (np.abs(x) <= share * np.minimum(self.typical, self._peak)) & (x != 0)
+        return marked
 
     def better_step(self, point: Point) -> float | None:
         """Return the difference step at which F's slope is steadiest, if the usual one is clearly worse.
