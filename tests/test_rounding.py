@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from nlsolve import problems
 from nlsolve.study import Reproduction, sweep, typical
-from nlsolve.study._measurement import Place, read_measurement, summarise, write_measurement
+from nlsolve.study._measurement import Measurement, Place, read_measurement, summarise, write_measurement
 from nlsolve.study._scoreboard import scoreboard, upgraded
 
 TITLE, RUN = "Section 8.4.1", ("two-point", "nsola")  # it prints 7 iterations and 21 evaluations
@@ -19,17 +19,18 @@ TITLE, RUN = "Section 8.4.1", ("two-point", "nsola")  # it prints 7 iterations a
 
 @pytest.fixture
 def measured(checkout, tmp_path, monkeypatch, displayed):
-    """A data folder in which the iterations are steady at 7, and the evaluations go from 18 to 30."""
+    """A data folder in which the iterations go from 6 to 10, and the evaluations are steady at 21."""
     shutil.copytree(checkout / "data", tmp_path / "data")
     for module in ("_published", "_measurement"):
         monkeypatch.setattr(f"nlsolve.study.{module}.bundled", lambda folder: tmp_path / folder)
     monkeypatch.setenv("NLSOLVE_REPORT", "1")
     spreads = {
-        Place("printed", TITLE, *RUN, "iterations"): summarise([7, 7, 7]),
-        Place("printed", TITLE, *RUN, "evaluations"): summarise([18, 26, 30]),
+        Place("printed", TITLE, *RUN, "iterations"): summarise([6, 9, 10]),
+        Place("printed", TITLE, *RUN, "evaluations"): summarise([21, 21, 21]),
         Place("run", "two", "a", "steady", "count"): summarise([1, 1, 1]),
         Place("run", "two", "a", "chaotic", "count"): summarise([1, 2, 1]),
         Place("table", "Mine", "moving", "x"): summarise([1, 2]),
+        Place("table", "Mine", "still", "x"): summarise([1, 1]),
         Place("claim", "A claim.", quantity="outcome"): summarise(["holds", "holds", "does not hold"]),
     }
     write_measurement("kelley", spreads)
@@ -76,26 +77,26 @@ def test_what_counts_as_sensitive(values, sensitive):
 
 
 def test_the_stored_range_gives_the_verdict_and_the_mask(measured, displayed, checkout):
-    results = compared((7, 28)).results.iloc[:2]
+    results = compared((9, 21)).results.iloc[:2]
     assert results[["low", "high", "verdict", "sensitive"]].to_numpy().tolist() == [
-        ["7", "7", "exact", "False"],
-        ["18", "30", "rounding", "True"],
+        ["6", "10", "rounding", "True"],
+        ["21", "21", "exact", "False"],
     ]
     first = as_nbval_sees(displayed, checkout)
     compared((7, 21))
     assert as_nbval_sees(displayed, checkout) == first
-    changed = compared((9, 21))
+    changed = compared((7, 28))
     assert as_nbval_sees(displayed, checkout) != first
-    assert changed.results.verdict[0] == "differs"  # a steady count that changed is not put down to rounding
+    assert changed.results.verdict[1] == "differs"  # a steady count that changed is not put down to rounding
 
 
 def test_a_chaotic_count_is_held_by_its_median_and_not_by_one_draw(measured, displayed):
-    compared((7, 500), (7, 25), (7, 27))
+    compared((500, 21), (8, 21), (9, 21))
     assert not misses(displayed)
-    paper = compared((7, 60), (7, 55), (7, 27))
+    paper = compared((60, 21), (55, 21), (9, 21))
     (miss,) = misses(displayed)
-    assert "from 6 to 42" in miss["missed"] and miss["got"].startswith("55")
-    assert paper.results.verdict[1] == "differs"
+    assert "from 2 to 14" in miss["missed"] and miss["got"].startswith("55")
+    assert paper.results.verdict[0] == "differs"
 
 
 def test_a_miss_is_shown_and_raises_only_at_the_end(measured, displayed, monkeypatch):
@@ -126,6 +127,19 @@ def test_tables_and_claims_are_masked_as_measured(measured, displayed, checkout)
     assert seen[0] == seen[1] != seen[2]
     paper.claim("A claim.", True, "", test="it is so")
     assert "holds in 2, does not hold in 1" in displayed[-1][1]["evidence"]
+
+
+@pytest.mark.parametrize("evaluations", [[43, 43], [43, 44]])
+def test_iterations_are_steady_only_if_the_evaluations_are(evaluations):
+    place = Place("printed", TITLE, *RUN, "iterations")
+    spreads = {place: summarise([22, 22]), place._replace(quantity="evaluations"): summarise(evaluations)}
+    assert Measurement(spreads).observe(place, 23).sensitive == (44 in evaluations)
+
+
+@pytest.mark.parametrize(("moving", "masked"), [("a", False), ("ab", True)])
+def test_a_table_in_which_most_rows_move_is_masked_whole(moving, masked):
+    spreads = {Place("table", "T", row): summarise([1, 1 + (row in moving)]) for row in "abc"}
+    assert Measurement(spreads).row_moves(Place("table", "T", "c"), 1) == masked
 
 
 def test_a_stand_in_processor_perturbs_the_plain_run(monkeypatch):

@@ -2,6 +2,7 @@ import io
 import re
 import shutil
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +11,16 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from nlsolve._cli import exports
-from nlsolve.study import Reproduction, check, data_profile, performance_profile, slider, source, table
+from nlsolve.study import (
+    Reproduction,
+    check,
+    data_profile,
+    figure,
+    performance_profile,
+    slider,
+    source,
+    table,
+)
 from nlsolve.study._parameters import read_parameter
 from nlsolve.study._published import Printed, read_table
 from nlsolve.study._verdict import in_our_notation, verdict
@@ -167,8 +177,16 @@ def test_a_student_is_told_whether_their_function_is_right(displayed, mine, told
 def test_source_takes_a_methods_name(displayed):
     source("NSOLA")
     assert "def nsola(" in displayed[-1][0]["text/markdown"]
+    source("dnlv")
+    assert "class _Sweep" in displayed[-1][0]["text/markdown"]
     with pytest.raises(ValueError, match="Did you mean 'nsola'"):
         source("nsol")
+
+
+def test_a_font_that_is_missing_from_the_users_settings_raises_no_warning(displayed, caplog):
+    with matplotlib.rc_context({"font.family": "No Such Font"}), figure("A line") as axes:
+        axes.plot([0, 1])
+    assert "image/png" in displayed[-1][0] and not caplog.records
 
 
 def test_nbval_sees_a_stable_count_and_not_a_varying_one(displayed, checkout):

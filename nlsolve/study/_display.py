@@ -77,16 +77,27 @@ def matches(pattern: str | bool, *labels: str) -> bool:
 
 
 def source(*functions: Any) -> None:
-    """Show the source of functions or classes. A method's name, such as "nsola", stands for its main loop."""
-    code = "\n\n".join(textwrap.dedent(inspect.getsource(_definition(function))) for function in functions)
+    """Show the source of functions or classes.
+
+    A method's name, such as "nsola", stands for its main loop and the helpers beside it that it calls.
+    """
+    definitions = dict.fromkeys(item for function in functions for item in _definitions(function))
+    code = "\n\n".join(textwrap.dedent(inspect.getsource(item)) for item in definitions)
     display({"text/markdown": f"```python\n{code}```", "text/plain": "Source code"}, raw=True)
 
 
-def _definition(function: Any) -> Any:
-    if isinstance(function, str):
-        if function.lower() not in METHODS:
-            raise unknown_name("method", function, METHODS)
-        function = METHODS[function.lower()][0]
+def _definitions(function: Any) -> list[Any]:
+    if not isinstance(function, str):
+        return [_unwrapped(function)]
+    if function.lower() not in METHODS:
+        raise unknown_name("method", function, METHODS)
+    loop = _unwrapped(METHODS[function.lower()][0])
+    used = [loop.__globals__.get(name) for name in loop.__code__.co_names]
+    helpers = [item for item in used if inspect.isfunction(item) or inspect.isclass(item)]
+    return [loop, *(helper for helper in helpers if helper.__module__ == loop.__module__)]
+
+
+def _unwrapped(function: Any) -> Any:
     return function.func if isinstance(function, functools.partial) else function
 
 

@@ -1,6 +1,6 @@
 """What rounding does to each number of a notebook, as `make ranges` measured it.
 
-data/rounding/NAME.csv has one line for each number. docs/results.md describes the file and its use.
+data/rounding/NAME.csv has one line for each number. docs/rounding.md describes the file and its use.
 """
 
 import csv
@@ -8,9 +8,9 @@ import json
 import math
 import numbers
 import statistics
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -108,18 +108,38 @@ def _from_line(line: Mapping[str, str]) -> tuple[Place, Spread]:
     )
 
 
+def _moving_rows(spreads: Mapping[Place, Spread]) -> set[tuple[str, ...]]:
+    """Return the rows in which something moved, and all rows of a table in which most did."""
+    rows: dict[tuple[str, ...], set[tuple[str, ...]]] = defaultdict(set)
+    for place in spreads:
+        rows[place[:2]].add(place[:3])
+    moving: set[tuple[str, ...]] = {place[:3] for place, spread in spreads.items() if spread.sensitive}
+    for table in rows.values():
+        if len(table & moving) > len(table) / 2:
+            moving |= table
+    return moving
+
+
 class Measurement:
     """The stored spreads of one notebook, and the values of the present run, from which new ones are made."""
 
     def __init__(self, spreads: Mapping[Place, Spread]) -> None:
         self.spreads = spreads
         self.seen: dict[Place, tuple[Any, str]] = {}
-        self._moving_rows = {place[:3] for place, spread in spreads.items() if spread.sensitive}
+        self._moving_rows = _moving_rows(spreads)
 
     def observe(self, place: Place, value: Any, like: str = "") -> Spread | None:
         """Note this run's value, and return what was measured there, if anything."""
         self.seen[place] = (value, like)
-        return self.spreads.get(place)
+        stored = self.spreads.get(place)
+        if stored and place.quantity == "iterations" and self._evaluations_move(place):
+            return replace(stored, sensitive=True)
+        return stored
+
+    def _evaluations_move(self, place: Place) -> bool:
+        """Say whether this run takes more than one path. On a rare one its iterations differ too."""
+        evaluations = self.spreads.get(place._replace(quantity="evaluations"))
+        return evaluations is not None and evaluations.sensitive
 
     def row_moves(self, place: Place, value: Any) -> bool:
         """Note this run's value, and say whether rounding was found to move anything in its row.
