@@ -133,7 +133,6 @@ def test_the_conda_environment_and_the_pins_agree_with_pyproject():
         *(p for extra in project["optional-dependencies"].values() for p in extra),
     }
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    conda = [requirement.replace("_", "-") for requirement in conda]  # conda spells jupyter_client so
     assert {*conda, *pip["pip"]} == wanted | {"python" + project["requires-python"], "pip", "-e ."}
     pinned = re.findall(r"^([\w-]+)==", (ROOT / "constraints.txt").read_text(), re.MULTILINE)
     assert {requirement.partition(">")[0] for requirement in wanted} <= set(pinned)
