@@ -81,9 +81,9 @@ def main(case, name, limit):
 
     while solved and len(times) < 5 and sum(times) < 0.5:  # the best of a few, where a solve is short
         signal.setitimer(signal.ITIMER_PROF, float(limit))
-        calls, start = 0, time.process_time()
+        calls, start = 0, time.perf_counter()
         x = solve(counted, x0, pattern, tol)
-        times.append(time.process_time() - start)
+        times.append(time.perf_counter() - start)
         signal.setitimer(signal.ITIMER_PROF, 0)
         solved = bool(np.linalg.norm(fun(x)) <= tol)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
