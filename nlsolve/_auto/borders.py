@@ -10,6 +10,7 @@ from .._core.vectors import Indices, Matrix, Operator, Vector
 from .._parts.colouring import greedy_groups
 from .._parts.jacobian import Differences
 from .sparsity import DENSE_ROW_PRICE, LARGE, MOST_DENSE_ROWS
+from .stencil import quick_groups
 
 
 def dense_rows(pattern: Matrix) -> Indices:
@@ -26,7 +27,9 @@ def dense_rows(pattern: Matrix) -> Indices:
 def grouped(system: System, pattern: Matrix) -> Differences:
     """Return the cheapest differences on this pattern."""
     rows = dense_rows(pattern)
-    return BorderedDifferences(system, pattern, rows) if rows.size else Differences(system, pattern)
+    if rows.size:
+        return BorderedDifferences(system, pattern, rows)
+    return Differences(system, pattern, rule=quick_groups)
 
 
 class BorderedDifferences(Differences):

@@ -1,7 +1,7 @@
 """The Jacobian as a matrix or as a product: the user's, or by forward differences."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import scipy.sparse as sp
@@ -54,7 +54,13 @@ def probe(system: System, x: Vector, step: Vector) -> Point:
 class Differences:
     """Difference Jacobians at one evaluation of F for each group of columns. No pattern means dense."""
 
-    def __init__(self, system: System, pattern: Matrix | None, groups: Sequence[int] | None = None):
+    def __init__(
+        self,
+        system: System,
+        pattern: Matrix | None,
+        groups: Sequence[int] | None = None,
+        rule: Callable[[Matrix], Indices] = greedy_groups,
+    ):
         self.system = system
         if pattern is None:
             refuse_if_too_dense(system.n)
@@ -66,7 +72,7 @@ class Differences:
             self.columns = list(np.arange(system.n)[:, None])
             return
         self.pattern = compact(pattern)
-        numbers = greedy_groups(self.pattern) if groups is None else checked_groups(groups, self.pattern)
+        numbers = rule(self.pattern) if groups is None else checked_groups(groups, self.pattern)
         self.columns = _members(numbers, numbers.max() + 1)
         self._batches = _batches(self.pattern, numbers, len(self.columns))
 
@@ -99,7 +105,7 @@ class Differences:
             steps = np.copysign(nominal, steps)
         if self.pattern is None:
             return changes.T / steps
-        data /= steps[self.pattern.indices]
+        data /= steps.take(self.pattern.indices)
         return sp.csr_array((data, self.pattern.indices, self.pattern.indptr), shape=(n, n))
 
     def pairs(self, point: Point, h: Vector | float) -> Iterator[tuple[Point, Point]]:
