@@ -26,9 +26,11 @@ ROOTS = {
     "flat start": (lambda x: np.tanh(x - 1), 30, 1),
     "tiny slope": (lambda x: np.exp(x) - 2, -40, math.log(2)),
     "tiny start": (lambda x: x**3 - 8, 1e-30, 2),
+    "tiny starts": (lambda x: [x[0] + x[1] ** 3 - 9, x[0] * x[1] - 2], [1e-20, 1.7], [1, 2]),
     "cycle of Newton's method": (lambda x: x**3 - 2 * x + 2, 0, -1.7692923542386314),
     "local minimum": (problems.freudenstein_roth().fun, [0.5, -2], [5, 4]),
     "root at the domain's edge": (lambda x: math.sqrt(x - 1), 3, 1),
+    "steep root at the domain's edge": (lambda x: (x - 1.3) ** 0.25, 3, 1.3),
 }
 ROOTLESS = {
     "x² + 1": (lambda x: x**2 + 1, 1),

@@ -53,6 +53,12 @@ def test_unknowns_of_thirty_decades_are_not_taken_for_a_drift():
     assert result.success and result.strategies[-1] == "damped Newton"
 
 
+def test_a_start_with_entries_that_are_zero_but_for_rounding_does_not_make_the_jacobian_singular():
+    fun, x0, pattern = fields.gray_scott(64, step=400.0)  # sin(kπ) leaves entries of 1e-32
+    result = solve(fun, x0, jac_sparsity=pattern, options={"max_iterations": 2})
+    assert "least-norm Newton" not in result.strategies and result.nit == 2
+
+
 def test_an_integral_equation_needs_no_matrix():
     fun, x0, _ = fields.h_equation(600, albedo=0.9)
     result = solve(fun, x0)

@@ -5,11 +5,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.linalg import norm
 
-from nlsolve import problems
+from nlsolve import problems, solve
 from nlsolve._auto.linear_algebra import lu
-from nlsolve._auto.linear_algebra.krylov import KeptPreconditioner
+from nlsolve._auto.linear_algebra.krylov import watched_gmres
 from nlsolve._auto.linear_algebra.least_squares import damped_inverse
-from nlsolve._auto.linear_algebra.multigrid import Multigrid, by_aggregation, by_ruge_stueben
+from nlsolve._auto.linear_algebra.multigrid import (
+    Multigrid,
+    by_aggregation,
+    by_ruge_stueben,
+    coarse_correction,
+    v_cycle,
+)
 from nlsolve._auto.linear_algebra.secant import Secant
 from nlsolve._core.run import Stop
 from nlsolve._core.system import Point
@@ -97,9 +103,7 @@ def test_ilu_equals_the_matrix_on_its_pattern(seed, shuffle):
     assert np.allclose(product @ ilu(np.arange(30.0)), ilu.rows)
 
 
-@pytest.mark.parametrize(
-    "factorise", [direct.factorise, direct.superlu, lambda A: lu.Factoriser()(A), direct.umfpack]
-)
+@pytest.mark.parametrize("factorise", [direct.factorise, direct.superlu, lu.factorise, direct.umfpack])
 @pytest.mark.parametrize("width", [0, 1, 3, 30])
 def test_direct_solvers_agree_with_a_dense_solve(factorise, width):
     A, b = dense_system(1, 30)
@@ -124,24 +128,38 @@ def test_multigrid_needs_few_iterations_on_any_mesh(sign, coarsen):
     for m in (63, 127):
         problem = problems.convection_diffusion(m, 10)
         A = sign * problem.jac(problem.root)
-        found = gmres(A.dot, A @ problem.root, 1e-8, 30, 30, Multigrid(A, coarsen))
+        found = gmres(A.dot, A @ problem.root, 1e-8, 30, 30, v_cycle(A, coarse_correction(A, coarsen, [])))
         assert found.iterations < 20 and np.allclose(found.x, problem.root)
 
 
 def test_multigrid_copes_with_a_mildly_indefinite_matrix():
-    problem, notes = problems.bratu(120, 110), []  # six eigenvalues are negative
-    solver = KeptPreconditioner(lu.Factoriser(), notes)
+    problem = problems.bratu(120, 110)  # six eigenvalues are negative
     A, b = problem.jac(problem.x0), np.random.default_rng(0).uniform(size=120**2)
-    d, iterations = solver.solve(lambda: A, b, 1e-3, A.dot)
-    assert notes == ["multigrid"] and iterations < 12 and norm(A @ d - b) <= 1e-3 * norm(b)
+    found, _ = Multigrid().solve(A, b, 1e-3)
+    assert found.iterations < 12 and norm(A @ found.x - b) <= 1e-3 * norm(b)
+
+
+def test_multigrid_solves_with_each_new_matrix_although_it_keeps_its_coarse_levels():
+    solver, b = Multigrid(), np.random.default_rng(0).uniform(size=70**2)
+    for speed in (0, 1, 10, 40, 0):
+        problem = problems.convection_diffusion(70, speed)
+        A = problem.jac(problem.root)
+        found, _ = solver.solve(A, b, 1e-6)
+        assert norm(A @ found.x - b) <= 1.01e-6 * norm(b)
 
 
 def test_a_matrix_that_defeats_multigrid_gets_a_sparse_lu():
-    problem, notes = problems.bratu(80, 8000), []
-    solver = KeptPreconditioner(lu.Factoriser(), notes)
+    problem = problems.bratu(80, 8000)
     A = problem.jac(problem.x0)
-    d, _ = solver.solve(lambda: A, np.ones(6400), 1e-8, A.dot)
-    assert notes == ["sparse LU"] and norm(A @ d - 1) < 1e-6
+    result = solve(lambda x: A @ x - 1, np.zeros(6400), jac=lambda x: A, tol=1e-6)
+    assert result.success and result.strategies == ["sparse LU", "damped Newton"]
+
+
+def test_watched_gmres_gives_up_long_before_its_budget_is_spent():
+    problem, calls = problems.bratu(100, 0), []
+    A, b = problem.jac(problem.x0), np.ones(100**2)
+    assert watched_gmres(lambda v: calls.append(v) or A @ v, b, 1e-6, budget=60) is None and len(calls) < 10
+    assert norm(A @ watched_gmres(A.dot, b, 1e-2, budget=600).x - b) <= 1e-2 * norm(b)
 
 
 @given(seeds)
@@ -183,7 +201,7 @@ def test_multigrid_reads_strided_vectors_and_entries():
     A, wide = problem.jac(problem.root), np.random.default_rng(0).standard_normal((1600, 2))
     strided = A.copy()
     strided.data = np.column_stack([A.data, -A.data])[:, 0]
-    cycle, plain = Multigrid(strided, by_aggregation), Multigrid(A, by_aggregation)
+    cycle, plain = (v_cycle(B, coarse_correction(B, by_aggregation, [])) for B in (strided, A))
     assert np.allclose(cycle(wide[:, 0]), plain(wide[:, 0].copy()))
 
 
@@ -202,14 +220,16 @@ def awkward_matrix(kind, rng, m=32):
 
 
 @pytest.mark.parametrize("kind", ["grid", "saddle", "bordered", "no diagonal"])
-def test_the_sparse_lu_is_accurate_and_fills_alike_in_any_units_of_the_rows(kind):
-    rng, factorise = np.random.default_rng(0), lu.Factoriser()
+def test_the_sparse_lu_is_accurate_and_fills_alike_in_any_units_of_the_rows(kind, monkeypatch):
+    rng, made, splu = np.random.default_rng(0), [], direct.splu
+    monkeypatch.setattr(direct, "splu", lambda *a, **k: made.append(splu(*a, **k)) or made[-1])
     A = awkward_matrix(kind, rng)
-    x, fills = rng.standard_normal(A.shape[0]), []
-    for decades in (0, 8):  # the second reuses the order of the first
+    x = rng.standard_normal(A.shape[0])
+    for decades in (0, 8):
         scaled = sp.csr_array(sp.diags_array(10 ** rng.uniform(-decades, decades, x.size)) @ A)
-        assert np.allclose(factorise(scaled.sorted_indices())(scaled @ x), x, atol=1e-7)
-        fills.append(factorise.fill)
+        assert np.allclose(lu.factorise(scaled.sorted_indices())(scaled @ x), x, atol=1e-7)
+    fills = [factors.nnz for factors in made]
+    assert len(fills) == 2
     assert 0 < fills[1] < 1.2 * fills[0] < 60 * x.size
 
 

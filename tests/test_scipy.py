@@ -17,7 +17,7 @@ from scipy.optimize.tests import test_minpack as their_tests
 
 import nlsolve
 from nlsolve import fsolve, root
-from nlsolve._rescue import OPTIONS
+from nlsolve._scipy.rescue import OPTIONS
 
 every_method = pytest.mark.parametrize("method", OPTIONS)
 tols = st.sampled_from([None, 1e-3, 1e-10])
@@ -150,6 +150,23 @@ def test_failure_warns_unless_the_full_output_says_it():
 
 def past_a_fold(x):
     return x**3 - x - 0.4
+
+
+def test_with_jac_the_check_adds_three_calls_at_any_size():
+    n = 60
+    A = 3 * np.eye(n) + np.random.default_rng(0).uniform(-0.1, 0.1, (n, n))
+    arguments = {"fun": lambda x: A @ np.sinh(x) - 1, "x0": np.zeros(n), "jac": lambda x: A * np.cosh(x)}
+    ours, theirs = root(**arguments), scipy.optimize.root(**arguments)
+    assert np.array_equal(ours.x, theirs.x) and ours.nfev <= theirs.nfev + 5
+
+
+@pytest.mark.parametrize("rescue", [True, False])
+def test_a_root_is_not_refused_because_one_unknown_started_right(rescue):
+    def stiff(x):
+        return [x[0] - 301 + x[2] ** 3, np.expm1(1e5 * (x[1] / 2 - 1)) + x[2] - 1, x[2] ** 2 - x[0] / 300]
+
+    result = root(stiff, [300, 2.00001, 1.01], rescue=rescue)
+    assert result.success and np.allclose(result.x, [300, 2, 1], rtol=1e-7, atol=0)
 
 
 def test_a_rescue_says_so_and_can_be_turned_off():

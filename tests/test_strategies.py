@@ -1,9 +1,10 @@
-"""Each strategy of `auto` has problems that need it. Restarts are off, so that luck cannot stand in."""
+"""For each strategy of `auto`, tests on two unrelated problems that fail if it is taken out of the plan."""
 
 import fields
+import nonlinear
 import numpy as np
 import pytest
-from families import asymptote, beside_a_pole, draw, fading_term, padded, robertson, speciation
+from families import asymptote, beside_a_pole, draw, padded, robertson, speciation
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -29,75 +30,77 @@ def convection(m, speed):
     return sparse(problem.fun, problem.x0, problem.pattern)
 
 
-def cubics(seed):
+def cubics(n, seed):
     rng = np.random.default_rng([seed, 7])
-    n = rng.integers(2, 6)
-    A, c = 0.3 * rng.normal(size=(n, n)), 3 * rng.normal(size=n)
+    A, c = 0.5 * rng.normal(size=(n, n)) / n**0.5, 3 * rng.normal(size=n)
     return {"fun": lambda x: x**3 - 3 * x + A @ x + c, "x0": rng.normal(size=n)}
 
 
-def quadrics(seed):
+def square_root(n, seed):
+    """X² = A, for a matrix A that has a real square root."""
     rng = np.random.default_rng([seed, 7])
-    n = rng.integers(2, 7)
-    Q, A, root = rng.normal(size=(n, n, n)), rng.normal(size=(n, n)), rng.normal(size=n)
-    target = Q @ root @ root + A @ root
-    return {"fun": lambda x: Q @ x @ x + A @ x - target, "x0": rng.normal(size=n) * rng.choice([1, 10])}
+    A = np.linalg.matrix_power(rng.normal(size=(n, n)), 2)
+    return {"fun": lambda x: (x.reshape(n, n) @ x.reshape(n, n) - A).ravel(), "x0": rng.normal(size=n * n)}
 
 
-def neurons(seed):
+def sensors(n, seed):
+    """Points in the plane, each at known distances from two others, of which three are fixed."""
     rng = np.random.default_rng([seed, 7])
-    n = rng.integers(3, 12)
-    W, bias = rng.normal(size=(n, n)) * 3 / n**0.5, rng.normal(size=n)
-    return {"fun": lambda x: np.tanh(W @ x + bias) - x, "x0": rng.normal(size=n)}
+    places = rng.uniform(0, 10, (n + 3, 2))
+    one = np.arange(n).repeat(2)
+    other = np.concatenate([rng.choice(np.delete(np.arange(n + 3), i), 2, replace=False) for i in range(n)])
+
+    def distances(x):
+        points = np.vstack([x.reshape(n, 2), places[n:]])
+        return np.linalg.norm(points[one] - points[other], axis=1)
+
+    known = distances(places[:n])
+    return {"fun": lambda x: distances(x) - known, "x0": rng.uniform(0, 10, 2 * n)}
 
 
-def two_reactions(seed):
-    rng = np.random.default_rng([seed, 7])
-    K = 10 ** rng.uniform(1, 8, 2)
-
+def trace_species(decades):
     def fun(x):
-        return [x[0] * (x[0] + x[1]) / (1 - x[0]) - K[0], x[1] / (2 - x[1]) ** 2 - K[1] * x[0]]
+        return [np.log10(x[0]) + decades + x[1] - 1, x[1] + x[1] ** 3 - 2 + x[0]]
 
-    return {"fun": fun, "x0": rng.uniform(0.1, 0.9, 2)}
+    return {"fun": fun, "x0": np.array([1.0, 2.0])}
 
 
 NEEDS = {
-    "diagonal pseudo-time: neurons": lambda: neurons(9),
-    "diagonal pseudo-time: cubics": lambda: cubics(6),
     "diagonal pseudo-time: flash": lambda: family(asymptote, 7),
     "smoothed pseudo-time: radiation": lambda: sparse(*fields.radiative_conduction(20)),
     "smoothed pseudo-time: convection": lambda: convection(20, 200),
-    "Levenberg-Marquardt: Chebyquad": lambda: minpack("Chebyquad", 7, 10),
-    "Levenberg-Marquardt: decay": lambda: family(fading_term, 6),
-    "full Newton: quadrics": lambda: quadrics(13),
-    "full Newton: cubics": lambda: cubics(3),
+    "Levenberg-Marquardt: Chebyquad": lambda: minpack("Chebyquad", 7, 100),
+    "Levenberg-Marquardt: sensors": lambda: sensors(16, 7),
     "cautious Newton: pole": lambda: family(beside_a_pole, 9),
-    "cautious Newton: reactions": lambda: two_reactions(5),
+    "cautious Newton: heated cavity": lambda: sparse(*fields.heated_cavity(10, 1e6)),
+    "least-norm Newton: Robertson": lambda: family(robertson, 9),
     "logarithmic Newton: speciation": lambda: family(speciation, 2),
-    "logarithmic Newton: Powell": lambda: minpack("Powell badly scaled", 2, 100),
-    "held at zero: Robertson": lambda: family(robertson, 6),
+    "logarithmic Newton: trace species": lambda: trace_species(16),
+    "full Newton: cubics": lambda: cubics(3, 11),
+    "full Newton: matrix square root": lambda: square_root(5, 9),
+    "restarts: trigonometric": lambda: minpack("trigonometric", 10, 10),
+    "restarts: cubics": lambda: cubics(5, 0),
 }
 
 
 @pytest.mark.parametrize("name", NEEDS)
-def test_a_problem_that_needs_one_strategy_is_solved(name):
-    assert solve(**NEEDS[name](), options={"restarts": 0}).success
+def test_a_problem_that_no_other_strategy_solves_is_solved(name):
+    assert solve(**NEEDS[name]()).success
 
 
-def test_error_oriented_newton_solves_a_fast_driven_cavity_quickly():
-    fun, x0, pattern = fields.cavity(64, 1000)
-    assert solve(fun, x0, jac_sparsity=pattern, tol=1e-8, options={"max_iterations": 30}).success
+def test_diagonal_pseudo_time_lights_a_flame_in_few_steps():
+    assert solve(**sparse(*nonlinear.flame(60)), tol=1e-8, options={"max_iterations": 35}).success
 
 
 @pytest.mark.parametrize("links", [(1, 1), (3, 3), (3.6, 2.9), (1, 4)])
-def test_an_arm_that_starts_straight_comes_back_within_a_turn_four_times_in_five(links):
+def test_least_norm_newton_brings_a_straight_arm_back_within_a_turn_nine_times_in_ten(links):
     def hand(angles):
         return np.array([np.cos(angles), np.sin(angles)]) @ links
 
     poses = np.random.default_rng(0).uniform([-2.5, 0.3], 2.5, (10, 2)).cumsum(axis=1)
     results = [solve(lambda x, pose: hand(x) - hand(pose), [0, 0], (pose,)) for pose in poses]
     turns = [np.abs(result.x).max() / (2 * np.pi) for result in results]
-    assert all(result.success for result in results) and sorted(turns)[7] < 1
+    assert all(result.success for result in results) and sorted(turns)[8] < 1
 
 
 @pytest.mark.parametrize(

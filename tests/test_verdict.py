@@ -4,12 +4,26 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse as sp
-from families import FAMILIES, Case, asymptote, draw, identity_row, market, noisy, padded
+from families import (
+    FAMILIES,
+    Case,
+    asymptote,
+    draw,
+    fading_term,
+    identity_row,
+    market,
+    noisy,
+    padded,
+    speciation,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nlsolve import solve
-from nlsolve._auto import is_near_root
+from nlsolve._auto.linear_algebra.model import Model
+from nlsolve._auto.verdict.gate import is_accurate
+from nlsolve._core.system import System
+from nlsolve._scipy.check import is_near_root
 
 PADDING_STARTS = (2.0, 0.01, 1.0)  # the added unknowns shrink, grow, or are right from the start
 
@@ -74,6 +88,34 @@ def test_a_contradiction_is_not_hidden_by_running_off(n, tol, limit):
 def test_a_term_that_only_tends_to_zero_has_no_root(n):
     case = Case(lambda x: [np.exp(-x[0]) + x[1] - 1, x[1] - 1], np.full(2, 2.0), None)
     assert not run(padded(case, n, 0.1), restarts=0).success
+
+
+@pytest.mark.parametrize("period", [1.0, 3.0, 10.0])
+def test_a_smooth_wave_at_a_large_offset_is_not_taken_for_noise(period):
+    epoch = 1.5e9
+    system = System(lambda t: np.sin((t - epoch) / period) - 0.5, [epoch])
+    model, root = Model(system, None, find_sparsity=False), np.array([epoch + period * np.pi / 6])
+    assert is_accurate(model, system.at(root), stalled=True)
+    assert not is_accurate(model, system.at(root + 1e-3 * period), stalled=True)
+
+
+def test_a_vanishing_term_is_noticed_although_the_pattern_that_was_found_lacked_it():
+    assert not run(sample(fading_term, False, 3001, 500), restarts=1).success
+
+
+@pytest.mark.parametrize("n", [101, 500])
+def test_equations_that_are_solved_do_not_excuse_others_that_rounding_hides(n):
+    """The added unknowns grow a hundredfold, and their rows fall. The others contradict each other."""
+    case = padded(Case(lambda x: [x[0] - x[1], x[1] - x[0] - 0.1], np.array([1e7, 1e7 + 1]), None), n, 0.005)
+    system = System(case.fun, case.x0)
+    far = system.at(np.r_[1e13, 1e13, np.ones(n - 2)])
+    assert not is_accurate(Model(system, None, find_sparsity=True), far, stalled=True)
+
+
+def test_a_trace_species_is_not_left_inaccurate_because_it_has_shrunk():
+    case = draw(speciation, True, 2008)
+    result = run(case)
+    assert result.success and case.is_root(result.x)
 
 
 def table(x):

@@ -4,8 +4,7 @@ It has three jobs, with a folder each. `iteration` takes Newton steps under one 
 `linear_algebra` forms Jacobians and solves their equations. `verdict` decides whether a point is a root.
 """
 
-from .driver import auto, is_near_root
-from .linear_algebra.sparsity import fits
+from .driver import auto
 from .options import AutoOptions
 
-__all__ = ["AutoOptions", "auto", "fits", "is_near_root"]
+__all__ = ["AutoOptions", "auto"]

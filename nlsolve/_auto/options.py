@@ -11,7 +11,7 @@ class AutoOptions(Options):
     """Options of `auto`. Without `tol`, success is the test for a root in docs/solve.md."""
 
     max_evaluations: int | None = option(
-        None, "no new step after so many calls of F; by default 1000 + 400 Jacobians' worth", at_least=1
+        None, "no new step after so many calls of F; by default 1500 + 400 Jacobians' worth", at_least=1
     )
     max_iterations: int | None = option(None, "the limit on steps, over all strategies", at_least=1)
     max_seconds: float | None = option(

@@ -43,11 +43,12 @@ def gmres(
     *,
     breakdown_tol: float = 0.0,
     stop: Callable[[Vector], bool] | None = None,
+    give_up: Callable[[list[float]], bool] | None = None,
 ) -> LinearSolution:
     """Solve A x = b from x = 0, until ‖b − A x‖₂ ≤ tol, in cycles of `restart` iterations.
 
     The preconditioned vectors are kept, so M may vary by rounding from call to call.
-    `stop` sees every iterate, and ends the solve by returning True.
+    `stop` sees every iterate, and `give_up` the residual norms so far. True from either ends the solve.
     """
     solution = LinearSolution(np.zeros_like(b), b)
     beta = norm(b)
@@ -62,6 +63,7 @@ def gmres(
                 break
             solution.residual_norms.append(cycle.fit.residual_norm)
             stopped = stop is not None and stop(solution.x + cycle.correction())
+            stopped |= give_up is not None and give_up(solution.residual_norms)
             finished = stopped or cycle.invariant or cycle.fit.residual_norm <= tol
 
         y, arnoldi = cycle.fit.solve(), cycle.relation()

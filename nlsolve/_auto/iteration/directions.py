@@ -18,34 +18,35 @@ from .newton import LONG, ROUNDING, Direction, Move
 LEAST_ETA, GREATEST_ETA = 1e-5, 0.1  # forcing terms; differences are no more accurate than the least
 TIGHT_ETA = 1e-3  # for the strategies that need Newton's own direction
 TIME_STEP_ETA = 0.03  # a step in pseudo-time need not be accurate
-LENGTHENING = 4  # an error-oriented step is first tried at so many times the last one's length
-FIRST_STEP = 0.1  # of x, for the cautious strategy
+FIRST_STEP = 0.1  # of x: the length at which the first cautious step is tried
+LENGTHENING = 4  # each later one is tried at so many times the last one's length
+FINENESS, LEAST_ULPS = 0.01, 1e3  # its difference steps are this share of the last step, and at least so long
 DECADES = 3 * math.log(10)  # the longest step in a logarithm
 HEAVY, LIGHT, LEAST_DAMPING = 0.03, 1e-3, 1e-15  # dampings of a least-squares step, relative to J's entries
+NO_SIZE = 1e-100  # as an unknown's typical size, this makes its steps relative to its present value
 ENORMOUS = 50  # times x: such a step may come from a singular Jacobian
-SLIGHT_BEND, GROSS_BEND = 0.2, 25  # errors of the linear model, as multiples of the change that it predicts
+SLIGHT_BEND, GROSS_BEND = 0.01, 25  # errors of the linear model, as multiples of the change that it predicts
 SLOW = 0.4  # a full Newton step leaves less of ‖F‖ than this, if the Jacobian is right
-JACOBI_SHIFT = 0.1  # at first, a step in pseudo-time then goes as far as ten sweeps of Jacobi's method
+JACOBI_SHIFT = 0.3  # at first, a step in pseudo-time then goes as far as three sweeps of Jacobi's method
 
 
-def inexact_newton(model: Model, here: Point, last: Move | None) -> Direction:
+def newton(model: Model, here: Point, last: Move | None) -> Direction:
     """Newton's direction at the least cost, with Eisenstat and Walker's second forcing term."""
     eta = GREATEST_ETA
     if last is not None:
         eta = forcing.residual_ratio(here.norm / last.old.norm, 0.9, 2)
         eta = min(max(eta, 0.5 * (model.tol or 0) / here.norm, LEAST_ETA), GREATEST_ETA)
-        if last.length < 1:  # J is changing fast
-            model.expire_preconditioner()
-        if last.length == 1 and here.norm > SLOW * last.old.norm:  # the pattern may lack entries
-            model.note_slow_step(here)
-    d, inverse, iterations = model.newton(here, eta)
+    was_full = last is not None and last.length == 1
+    if last and was_full and here.norm > SLOW * last.old.norm:  # the pattern may lack entries
+        model.note_slow_step(here)
+    d, inverse, iterations = model.newton(here, eta, may_reuse=was_full)
     length = _newton_length(model, here, d)
     return Direction(d, inverse, iterations, eta if iterations else None, length=length)
 
 
 def newton_if_regular(model: Model, here: Point, last: Move | None) -> Direction:
     """The same, but refuse to start from a singular Jacobian, whose step would throw x far away."""
-    direction = inexact_newton(model, here, last)
+    direction = newton(model, here, last)
     if last is not None or direction.iterations:
         return direction
     is_enormous = model.scale.reach(direction.d, here.x) > ENORMOUS
@@ -56,32 +57,17 @@ def newton_if_regular(model: Model, here: Point, last: Move | None) -> Direction
 
 def exact_newton(model: Model, here: Point, last: Move | None) -> Direction:
     """Newton's direction from a new Jacobian."""
-    model.expire_preconditioner()
     return Direction(*model.solve(model.jacobian(here), here.f, TIGHT_ETA))
-
-
-def predicted(model: Model, here: Point, last: Move | None) -> Direction:
-    """The same, with a first length that follows from the last step's."""
-    direction = exact_newton(model, here, last)
-    length = _newton_length(model, here, direction.d)
-    return direction._replace(length=length if last is None else min(length, LENGTHENING * last.length))
 
 
 def cautious(model: Model, here: Point, last: Move | None) -> Direction:
     """Newton's direction by differences that are tied to the last step, and so never reach across a pole."""
     extent = model.scale.extent(here.x)
     last_step = np.abs(here.x - last.old.x) if last else FIRST_STEP * extent
-    J = model.matrix(here, np.maximum(last_step / 100, 1e3 * model.system.eps * extent))
+    J = model.matrix(here, np.maximum(FINENESS * last_step, LEAST_ULPS * model.system.eps * extent))
     d, inverse, iterations = model.solve(J, here.f, TIGHT_ETA)
-    length = (
-        min(1.0, LENGTHENING * last.length)
-        if last
-        else min(1.0, FIRST_STEP / model.scale.relative(d, here.x))
-    )
-    rounding = 100 * model.system.eps * (abs(J) @ np.abs(here.x) + np.abs(here.f))
-    return Direction(
-        d, inverse, iterations, length=length, row_changes=abs(J) @ np.abs(d) + rounding / length
-    )
+    length = LENGTHENING * last.length if last else FIRST_STEP / model.scale.relative(d, here.x)
+    return Direction(d, inverse, iterations, length=min(length, 1.0), jacobian=J)
 
 
 def logarithmic(model: Model, here: Point, last: Move | None) -> Direction:
@@ -107,22 +93,14 @@ def nearest_bound(model: Model) -> Vector:
 
 def least_norm(model: Model, here: Point, last: Move | None) -> Direction:
     """The shortest step that solves the scaled equations. It passes over redundant rows and free unknowns."""
-    units = model.scale.extent(here.x)
-    J = model.matrix(here)
+    J, units = model.matrix(here), model.scale.extent(here.x)
+    units[units <= NO_SIZE] = 0  # such an unknown is held at zero
     return _damped_step(model, here, J, row_weights(J, units), units, _damping(last, LIGHT))
-
-
-def holding_zeros(model: Model, here: Point, last: Move | None) -> Direction:
-    """The same in units of |x|, so that an unknown at zero stays there."""
-    J, units = model.matrix(here), np.abs(here.x)
-    return _damped_step(model, here, J, row_weights(J, units), units, _damping(last, LIGHT**2))
 
 
 def least_squares(model: Model, here: Point, last: Move | None) -> Direction:
     """Levenberg and Marquardt's step, along which ‖F‖ falls even if J is singular."""
     J, units = model.matrix(here), model.scale.extent(here.x)
-    if model.system.bounds is not None:  # freeze the unknowns that a bound holds back
-        units *= here.x != np.where(J.T @ here.f > 0, *model.system.bounds)
     weights = np.full(units.size, 1 / ((abs(J) @ units).max() or 1.0))
     return _damped_step(model, here, J, weights, units, _damping(last, HEAVY))
 

@@ -2,11 +2,10 @@
 
 import contextlib
 import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 from ..._core.result import Status
 from ..._core.run import Stop
@@ -20,7 +19,6 @@ EVEN_SAMPLES = 200  # around x₀, for an F that goes up and down
 BRACKETS = 16  # at most; the others would be further poles of something like tan x
 DIPS = 3  # the local minima of |F| that are explored
 MOST_STEPS = 200  # for one bracket or one dip: enough to narrow it down to rounding
-FLAT, CLEAR = 8 * EPS, 1e-3  # relative rises of |F| beside a dip: mere rounding, and one beyond doubt
 
 
 def candidates(system: System, max_evaluations: float) -> Iterator[Point]:
@@ -28,22 +26,21 @@ def candidates(system: System, max_evaluations: float) -> Iterator[Point]:
     samples, x0 = _Samples(system, max_evaluations), float(system.start.x[0])
     for power in POWERS:
         distance = 2.0**power * (abs(x0) or 1.0)
-        samples.add(x0 + distance)
-        samples.add(x0 - distance)
+        samples.value(x0 + distance)
+        samples.value(x0 - distance)
         if power > 1:  # a root may also be many decades smaller than x₀
-            samples.add(x0 / 2.0**power)
+            samples.value(x0 / 2.0**power)
         yield from samples.changes_of_sign()
-    dips = samples.dips()
-    is_wavy = sum(min(samples.rises(x)) > CLEAR for x in dips) > 1 or bool(samples.crossings)
     # Two roots close together, a double root, and a root beside a pole all lie in a dip of |F|.
-    for x in dips[:DIPS]:
-        bottom = samples.explore(x)
+    dips = samples.dips()
+    for left, lowest, right in dips[:DIPS]:
+        bottom = samples.explore(left, lowest, right)
         yield from samples.changes_of_sign()
         if bottom.norm < DEPTH * system.start.norm:
             yield bottom
-    if is_wavy:
+    if len(dips) > 1 or samples.crossings:
         for x in x0 + 2 * max(abs(x0), 1.0) * np.linspace(-1, 1, EVEN_SAMPLES):
-            samples.add(x)
+            samples.value(x)
         yield from samples.changes_of_sign()
 
 
@@ -55,7 +52,7 @@ class _Samples:
         self._points = {float(point.x[0]): point for point in (system.start, system.best)}
         self.crossings: list[float] = []  # where Brent's method has ended so far
 
-    def add(self, x: float) -> float:
+    def value(self, x: float) -> float:
         """Return F(x), which is NaN off its domain."""
         if self._system.bounds is not None:
             x = float(np.clip(x, *self._system.bounds)[0])
@@ -77,35 +74,28 @@ class _Samples:
 
     def _brent(self, a: float, b: float) -> Point:
         # If F is zero at one end, it may be so on a whole stretch. Its edge is found by giving zero a sign.
-        zero = 0.0 if self.add(a) and self.add(b) else -self.add(a) - self.add(b)
+        zero = 0.0 if self.value(a) and self.value(b) else -self.value(a) - self.value(b)
         tolerance = EPS**2 * (b - a) + 1e-300  # it matters only for a root at zero
-        x = brentq(lambda x: self.add(x) or zero, a, b, xtol=tolerance, maxiter=MOST_STEPS, disp=False)
+        x = brentq(lambda x: self.value(x) or zero, a, b, xtol=tolerance, maxiter=MOST_STEPS, disp=False)
         self.crossings.append(x)
-        return min((self._points[near] for near in (x, *self._neighbours(x))), key=lambda point: point.norm)
+        final_bracket = sorted(self._points, key=lambda sample: abs(sample - x))[:3]
+        return min((self._points[end] for end in final_bracket), key=lambda point: point.norm)
 
-    def dips(self) -> list[float]:
-        """Return the samples at which |F| has a local minimum, the lowest first."""
-        rises = {x: self.rises(x) for x, point in self._points.items() if 0 < point.norm < math.inf}
-        lows = [x for x in rises if min(rises[x]) >= 0 and max(rises[x]) > FLAT]
-        return sorted(lows, key=lambda x: self._points[x].norm)
+    def dips(self) -> list[tuple[float, float, float]]:
+        """Return each sample at which |F| has a local minimum, with its neighbours. The lowest is first."""
+        size = {x: point.norm for x, point in self._points.items()}
+        levels = [list(flat) for _, flat in itertools.groupby(sorted(size), size.get)]
+        triples = [(left[-1], flat[0], right[0]) for left, flat, right in zip(levels, levels[1:], levels[2:])]
+        dips = [(a, x, b) for a, x, b in triples if 0 < size[x] < min(size[a], size[b])]
+        return sorted(dips, key=lambda dip: size[dip[1]])
 
-    def explore(self, x: float) -> Point:
-        """Bisect the wider side of the lowest sample, until F changes sign or the dip has no more to show."""
-        for _ in range(MOST_STEPS):
-            low, sides = self._points[x], self._neighbours(x)
-            middle = (x + max(sides, key=lambda side: abs(side - x))) / 2
-            is_exhausted = max(self.rises(x)) <= FLAT or x in sides or middle in self._points
-            if is_exhausted or self.add(middle) * np.sign(low.f[0]) <= 0:
-                break
-            if self._points[middle].norm < low.norm:
-                x = middle
-        return self._points[x]
+    def explore(self, left: float, lowest: float, right: float) -> Point:
+        """Go down a dip by golden sections. They go on through zero, if F changes sign there."""
+        sign, limits = np.sign(self.value(lowest)), {"xtol": EPS, "maxiter": MOST_STEPS}
 
-    def rises(self, x: float) -> list[float]:
-        """Return how much higher |F| is at the neighbouring samples than at x, relatively."""
-        return [self._points[side].norm / self._points[x].norm - 1 for side in self._neighbours(x)]
+        def height(x: float) -> float:
+            return float(np.nan_to_num(sign * self.value(x), nan=np.inf))
 
-    def _neighbours(self, x: float) -> tuple[float, float]:
-        """Return the samples on either side of x. At an end, x stands in for the missing one."""
-        left = max((y for y in self._points if y < x), default=x)
-        return left, min((y for y in self._points if y > x), default=x)
+        with contextlib.suppress(ValueError):  # F already changes sign beside the dip
+            lowest = minimize_scalar(height, (left, lowest, right), method="golden", options=limits).x
+        return self._points[lowest]

@@ -1,16 +1,13 @@
 """Difference Jacobians of systems with a few dense rows, each of which would cost n evaluations."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import scipy.sparse as sp
 
 from ..._core.system import Point, System
-from ..._core.vectors import Indices, Matrix, Operator, Vector
-from ..._parts.colouring import greedy_groups
+from ..._core.vectors import Indices, Matrix, Vector
+from ..._parts.colouring import entry_rows, greedy_groups
 from ..._parts.jacobian import Differences
 from .sparsity import DENSE_ROW_PRICE, LARGE, MOST_DENSE_ROWS
-from .stencil import quick_groups
 
 
 def dense_rows(pattern: Matrix) -> Indices:
@@ -24,12 +21,11 @@ def dense_rows(pattern: Matrix) -> Indices:
     return widest[: count if 2 * cost[count] < cost[0] else 0]
 
 
-def grouped(system: System, pattern: Matrix) -> Differences:
+def grouped(system: System, pattern: Matrix | None) -> Differences:
     """Return the cheapest differences on this pattern."""
-    rows = dense_rows(pattern)
-    if rows.size:
+    if pattern is not None and (rows := dense_rows(pattern)).size:
         return BorderedDifferences(system, pattern, rows)
-    return Differences(system, pattern, rule=quick_groups)
+    return Differences(system, pattern)
 
 
 class BorderedDifferences(Differences):
@@ -39,43 +35,19 @@ class BorderedDifferences(Differences):
     """
 
     def __init__(self, system: System, pattern: Matrix, rows: Indices) -> None:
-        is_sparse = np.ones(system.n, dtype=bool)
-        is_sparse[rows] = False
-        rest = sp.csr_array(sp.diags_array(is_sparse, dtype=bool) @ pattern).sorted_indices()
+        self.is_rough = np.isin(np.arange(system.n), rows)
+        groups = greedy_groups(sp.diags_array(~self.is_rough, dtype=bool) @ pattern).astype(int)
         # Cut the groups into stretches, or rows that differ only along them would look alike, or like zero.
         stretches = rows.size + 2
-        stretch = np.arange(system.n) * stretches // system.n
-        super().__init__(system, rest, (stretches * greedy_groups(rest).astype(int) + stretch).tolist())
-        self._rows, self._border = rows, pattern[rows].tocoo()
-        group = np.empty(system.n, dtype=np.intp)
-        for number, columns in enumerate(self.columns):
-            group[columns] = number
-        self._cell = group[self._border.col] * rows.size + self._border.row  # (group, row), flattened
+        groups = stretches * groups + np.arange(system.n) * stretches // system.n
+        groups = np.unique(groups, return_inverse=True)[1]
+        super().__init__(system, pattern, rule=lambda _: groups)
+        row_and_group = entry_rows(pattern) + system.n * groups[pattern.indices]
+        self._sum_of_entry = np.unique(row_and_group, return_inverse=True)[1]
 
     def matrix(self, point: Point, h: Vector | float | None = None) -> Matrix:
         """Return the Jacobian, exact but for the dense rows."""
-        if h is None:
-            h = np.sqrt(self.system.eps) * np.maximum(1.0, np.abs(point.x))
-        changes, steps = [], np.zeros(self.system.n)
-
-        def noted() -> Iterator[tuple[Point, Point]]:
-            for columns, (_, moved) in zip(self.columns, self.pairs(point, h)):
-                changes.append(moved.f[self._rows] - point.f[self._rows])
-                steps[columns] = moved.x[columns] - point.x[columns]
-                yield point, moved
-
-        rest = self.assemble(noted())
-        entries = np.ravel(changes)[self._cell] / np.bincount(self._cell, steps[self._border.col])[self._cell]
-        places = self._rows[self._border.row], self._border.col
-        return rest + sp.csr_array((entries, places), shape=rest.shape)
-
-    def remainder(self, J: Matrix, product: Operator) -> Operator:
-        """Return v ↦ what J v lacks of the true `product`, which is nothing outside the dense rows."""
-        rough = J[self._rows]
-
-        def missing(v: Vector) -> Vector:
-            difference = np.zeros(v.size)
-            difference[self._rows] = product(v)[self._rows] - rough @ v
-            return difference
-
-        return missing
+        J = super().matrix(point, h)
+        # Each entry is a change in F over its own step. Divide that change by the sum of the steps instead.
+        J.data = 1 / np.bincount(self._sum_of_entry, 1 / J.data)[self._sum_of_entry]
+        return J

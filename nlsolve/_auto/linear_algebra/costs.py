@@ -48,10 +48,3 @@ def lu_cost(J: Matrix) -> float:
         depth += 1
     cut = 2 * order.size / depth  # the widest front of the search is about twice the mean
     return float(3 * cut**3 / J.nnz)  # fitted to five-point grids
-
-
-def lu_budget(J: Matrix, fill: int) -> float:
-    """Return the iterations with old factors that cost half as much as a new Jacobian and its factors."""
-    factorising = 8 + 0.3 * fill / J.shape[0]  # measured, in solves with the factors
-    differencing = min(np.diff(J.indptr).max(), 100) / (1 + fill / J.nnz)
-    return float(factorising + differencing) / 2

@@ -18,8 +18,7 @@ from ..._core.vectors import Indices, Mask, Matrix, Vector
 FALSE_IN_ALL = 0.02  # the share of false entries that is accepted in the pattern
 FALSE_IN_A_ROW = 0.3  # and in one row, beside the widest, which sets the cost of a Jacobian
 COMMON = 32  # rows that must respond alike to be decoded as one: a few may do so by chance
-SAMPLE = 200  # stencils that are decoded first, to see cheaply whether another period is needed
-CHUNK = 4_000_000  # rows times classes that are decoded at once, which bounds the memory
+CHUNK = 400_000  # rows times classes that are decoded at once: the first lot shows if it is too early
 
 
 @dataclass(frozen=True)
@@ -62,23 +61,15 @@ def decode(rounds: list[Responses], dense: Mask) -> Matrix | None:
         return None
     examples, stencil, repeats = _stencils(rounds, dense)
     counts = np.diff(last.hashes.indptr)[examples] * ~dense[examples]
-
-    def columns(chosen: Indices) -> Matrix | None:
-        found = _Rows(rounds, examples[chosen], dense[examples[chosen]])
-        false = found.false_entries()
-        too_many = false @ repeats[chosen] > FALSE_IN_ALL * (counts[chosen] @ repeats[chosen])
-        return None if too_many or false.max() > 1 + FALSE_IN_A_ROW * counts.max() else found.columns()
-
-    everyone = np.arange(examples.size)
-    if examples.size > 4 * SAMPLE:
-        sample = np.union1d(everyone[:: examples.size // SAMPLE], np.argsort(counts)[-3:])
-        if columns(sample) is None:
-            return None
+    chunks = math.ceil(examples.size * sum(seen.period for seen in rounds) / CHUNK)
     pieces = []
-    for chunk in np.array_split(everyone, math.ceil(examples.size * sum(r.period for r in rounds) / CHUNK)):
-        if (piece := columns(chunk)) is None:
+    for chunk in np.array_split(np.arange(examples.size), chunks):
+        found = _Rows(rounds, examples[chunk], dense[examples[chunk]])
+        false = found.false_entries()
+        too_many = false @ repeats[chunk] > FALSE_IN_ALL * (counts[chunk] @ repeats[chunk])
+        if too_many or false.max() > 1 + FALSE_IN_A_ROW * counts.max():
             return None
-        pieces.append(piece)
+        pieces.append(found.columns())
     # A row's columns are those of the example of its stencil, shifted.
     entries = sp.vstack(pieces, format="csr")[stencil].tocoo()
     column = entries.col + (np.arange(n) - examples[stencil]).astype(np.int32).take(entries.row)
@@ -86,7 +77,7 @@ def decode(rounds: list[Responses], dense: Mask) -> Matrix | None:
     pattern = sp.csr_array((entries.data[inside], (entries.row[inside], column[inside])), shape=(n, n))
     if dense.any():
         pattern += sp.csr_array(dense[:, None]) @ sp.csr_array(np.ones((1, n), dtype=bool))
-    return pattern
+    return pattern.sorted_indices()
 
 
 def _stencils(rounds: list[Responses], dense: Mask) -> tuple[Indices, Indices, Indices]:

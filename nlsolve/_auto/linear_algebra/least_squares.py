@@ -6,8 +6,8 @@ import scipy.sparse as sp
 from ..._core.result import Status
 from ..._core.run import Stop
 from ..._core.vectors import Matrix, Operator, Vector
-from ..._parts import direct
 from ..._parts.jacobian import require_finite
+from .lu import factorise
 
 MOST_ENTRIES = 4_000_000  # of a dense J; a sparse one may have a quarter of that, since its factors fill in
 
@@ -32,5 +32,5 @@ def damped_inverse(J: Matrix, rows: Vector, units: Vector, damping: float) -> Op
     else:
         A, diagonal = rows[:, None] * J * units, damping * np.eye(n)
         augmented = np.block([[diagonal, A], [A.T, -diagonal]])
-    solve = direct.factorise(require_finite(augmented))
+    solve = factorise(require_finite(augmented))
     return lambda f: units * solve(np.concatenate([rows * f, np.zeros(n)]))[n:]

@@ -47,10 +47,11 @@ def find_pattern(system: System, near: Point | None = None, least_size: float = 
     return None
 
 
-def fits(system: System, point: Point, J: Matrix, rough: Indices | None = None) -> bool:
+def fits(system: System, point: Point, J: Matrix, rough: Indices | None, least_size: float = 0.01) -> bool:
     """Say whether J·v agrees with differences of F along a random v, in each row but the `rough` ones."""
     rng = np.random.default_rng(1)
-    v = rng.uniform(0.5, 1, system.n) * rng.choice([-1, 1], system.n) * np.maximum(np.abs(point.x), 1e-2)
+    size = np.where(point.x == 0, 0.01, np.maximum(np.abs(point.x), least_size))
+    v = rng.uniform(0.5, 1, system.n) * rng.choice([-1, 1], system.n) * size
     doubted = np.ones(system.n, dtype=bool)
     if rough is not None:
         doubted[rough] = False

@@ -13,21 +13,14 @@ from .neighbourhood import ULPS, Neighbourhood, own_size
 ACCURACY = 1e-9  # by default, the largest relative correction at which F's crossing is looked for
 OVERSHOOT = 1e3  # it is looked for so many corrections away, where rounding cannot mimic it
 LINEAR_WITHIN = 1e-3  # but, at a loose accuracy, not much further than this share of x
+BETTER = 0.1  # if one more step leaves only this share of a row, then rounding was not the cause of it
 HOPELESS = 1e-2  # a row is neither rounding nor noise if it is this share of its change over the whole of x
-UNMOVED = 1e-2  # the share of |x| that stands in for the distance travelled, where there is none
 
 
-def is_root(
-    model: Model,
-    point: Point,
-    *,
-    inverse: Operator | None = None,
-    accuracy: float = ACCURACY,
-    stalled: bool = False,
-) -> bool:
+def is_root(model: Model, point: Point) -> bool:
     """Say whether the point is a root: by the user's `tol` if there is one, and else to working accuracy."""
     if model.tol is None:
-        return is_accurate(model, point, inverse=inverse, accuracy=accuracy, stalled=stalled)
+        return is_accurate(model, point)
     return point.norm <= model.tol and not has_run_off(model, point)
 
 
@@ -58,8 +51,6 @@ def is_accurate(
 def _crosses_zero(system: System, point: Point, inverse: Operator, accuracy: float) -> bool:
     """Say whether Newton's correction is within the relative `accuracy`, and every row crosses along it."""
     d, size = -inverse(point.f), own_size(system, point.x)
-    started_right = size <= 10 * np.abs(d)  # such an unknown has no distance travelled to go by
-    size = np.where(started_right, np.maximum(size, UNMOVED * np.abs(point.x)), size)
     if not (np.abs(d) <= accuracy * size).all():
         return False
     overshoot = min(OVERSHOOT, max(LINEAR_WITHIN / (accuracy or ACCURACY), 10))
@@ -78,19 +69,19 @@ def _is_zero_to_rounding(model: Model, point: Point, *, stalled: bool) -> bool:
     """Say whether each row is within the effect of rounding x, or within F's noise once x has `stalled`."""
     around, residual = Neighbourhood(model.system, point), np.abs(point.f)
     size, typical = np.abs(point.x), model.scale.initial
-    rounding = around.rounding(size, residual) if residual.any() else residual
+    rounding = around.rounding(size, residual)
     if stalled and (residual > rounding).any():
         # A linear solver spreads the large unknowns' rounding over those that have shrunk to almost nothing.
         former_size = np.minimum(np.maximum(size, typical), size.max())
         spread = around.rounding(former_size, residual - rounding)
         if (residual * ULPS * model.system.eps > HOPELESS * spread)[spread > 0].any():
             return False
-        is_hidden = (residual <= np.fmax(rounding, np.minimum(spread, norm(rounding)))).all()
-        if (
-            is_hidden
-            and (np.abs(model.solve_even_if_singular(point, point.f)) <= ACCURACY * former_size).all()
-        ):
-            rounding = np.fmax(rounding, spread)
+        if (residual <= np.fmax(rounding, np.minimum(spread, norm(rounding)))).all():
+            d = -model.solve_even_if_singular(point, point.f)
+            left = np.abs(model.system.at(point.x + d).f)
+            can_do_better = (left <= np.fmax(rounding, BETTER * residual)).all()
+            if (np.abs(d) <= ACCURACY * former_size).all() and not can_do_better:
+                rounding = np.fmax(rounding, spread)
     explained = residual <= rounding
     if not explained.all():
         explained |= around.touches_zero()

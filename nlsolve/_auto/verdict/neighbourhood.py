@@ -70,10 +70,8 @@ class Neighbourhood:
 
     def touches_zero(self) -> Mask:
         """Mark the rows that have a multiple root at x: they rise steeply on both sides."""
-        f = self._point.f
         step = self._step(TOUCH * own_size(self._system, self._point.x))
-        rise = np.minimum(np.sign(f) * self._at(step), np.sign(f) * self._at(-step))
-        return np.abs(f) < DEPTH**2 * rise
+        return np.abs(self._point.f) < DEPTH**2 * np.minimum(np.abs(self._at(step)), np.abs(self._at(-step)))
 
     def _are_identities(self, typical: Vector, rows: Mask, highest: Vector) -> bool:
         """Say whether these rows show nothing but rounding, here and at the start."""
@@ -90,29 +88,31 @@ class Neighbourhood:
 
     def is_noise(self, size: Vector, rows: Mask) -> bool:
         """Say whether these rows are within F's noise, measured by Moré and Wild's difference tables."""
-        f = self._point.f
+        f, tables = self._point.f, 0
         noise = np.zeros((2, f.size))  # on each side, since a jump or a kink shows on one only
-        reaches_zero = np.zeros(f.size, dtype=bool)
-        tables = 0
+        moves_in_jumps, crosses = np.zeros((2, f.size), dtype=bool)
         for spacing in SPACINGS:
             flat = self._at(self._step(TABLE * spacing * size)) == f
-            # A wiggle that stays clear of zero is no root, but a row that moves in jumps may just miss it.
-            reaches_zero |= flat
-            if flat[rows].all():
+            moves_in_jumps |= flat
+            if flat[rows].all() or tables == TABLES:
                 continue
-            if tables == TABLES:
-                break
             tables += 1
             table = self._table(spacing * size)
+            moves_in_jumps |= (table == f).any(axis=(0, 1))
+            crosses |= (table * np.sign(f) <= 0).any(axis=(0, 1))
             third = np.diff(table, 3, axis=1)
             alternates = (third.max(axis=1) > 0) & (third.min(axis=1) < 0)  # as a smooth bend's do not
             noise = np.fmax(noise, alternates * np.abs(third).max(axis=1))
-            reaches_zero |= (table * np.sign(f) <= 0).any(axis=(0, 1)) | (table == f).any(axis=(0, 1))
             level = noise.min(axis=0)
             # Mere rounding gets its ULPS; a third difference shows about four of them.
             is_rounding = level <= ULPS * self._system.eps * np.abs(self._system.start.f)
-            if (reaches_zero & (np.abs(f) <= np.where(is_rounding, ULPS / 4, NOISES) * level))[rows].all():
+            is_within = np.abs(f) <= np.where(is_rounding, ULPS / 4, NOISES) * level
+            # A wiggle that stays clear of zero is no root, but a row that moves in jumps may just miss it.
+            if (is_within & (crosses | moves_in_jumps))[rows].all():
                 return True
+            is_smooth = ~moves_in_jumps & (ULPS * np.abs(third).max(axis=(0, 1)) < np.abs(f))
+            if (is_smooth & crosses)[rows].any():  # x is short of a root, though F may look rough further off
+                break
         return False
 
     def _table(self, spacing: Vector) -> Vector:

@@ -9,13 +9,13 @@ import scipy.sparse as sp
 from scipy.optimize import OptimizeResult, OptimizeWarning
 from scipy.sparse.linalg import aslinearoperator
 
-from ._core.options import check_number, unknown_name
-from ._core.result import Status
-from ._core.run import Stop
-from ._core.system import System
-from ._parts.jacobian import Jacobian
-from ._ported import SCIPY_XTOL, Ported
-from ._solve import solve
+from .._core.options import check_number, unknown_name
+from .._core.result import Status
+from .._core.run import Stop
+from .._core.system import System
+from .._parts.jacobian import Jacobian
+from .._solve import solve
+from .ported import SCIPY_XTOL, Ported
 
 ERROR_PER_STEP = 1e-12 / SCIPY_XTOL  # SciPy's xtol bounds the last step, and the error left is far smaller
 LOOSEST = 1e-2  # the loosest accuracy that `auto` takes

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from ._core.system import DOMAIN_ERRORS
-from ._ported import SCIPY_XTOL, Ported, StoppedByCallback
-from ._rescue import failure_status, qr_factors, solve_ported, users_limit, warn_as_scipy_does
+from .._core.system import DOMAIN_ERRORS
+from .check import ROUGH
+from .ported import SCIPY_XTOL, Ported, StoppedByCallback
+from .rescue import failure_status, qr_factors, solve_ported, users_limit, warn_as_scipy_does
 
 SMALL = 500  # unknowns; MINPACK and the check are dense, so that beyond this `auto` is far quicker
 SMALL_WITH_BAND = 100  # the check costs n calls of F, which is what `band` is given to avoid
-ROUGH = 1e-3  # the largest relative error in x at which the check still tells a root from a near miss
 SLACK = 100  # xtol bounds the norm of a step, so a small unknown may be so many times further off
 LOOSEST = 0.5  # the relative distance from a root beyond which no tolerance makes x a success
 CONVERGED = "The solution converged."
@@ -132,11 +132,12 @@ def _scipy_first(problem: Ported, rescue: bool) -> Any:
         return theirs
     is_close = theirs.success and accuracy < ROUGH and problem.is_root(theirs, ROUGH)
     is_loose = theirs.success and accuracy > ROUGH  # only a root found nearby can confirm such an answer
-    ours = _rescued(problem, theirs.x if is_close else problem.x0) if rescue or is_loose else None
+    may_go_on = rescue or is_close or is_loose  # polishing a root that is close by is no rescue
+    ours = _rescued(problem, theirs.x if is_close else problem.x0) if may_go_on else None
     if ours is not None and ours.success:
         if theirs.success and _is_within(accuracy, theirs.x, ours.x, problem.x0):
             return theirs
-        if rescue:
+        if rescue or is_close:
             travelled = np.abs(ours.x - problem.x0.reshape(problem.shape)).max()
             if is_close or np.abs(ours.x - theirs.x).max() <= ROUGH * travelled:
                 ours.message = POLISHED

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,9 @@ import scipy.sparse as sp
 from scipy.optimize import root as scipy_root
 from scipy.sparse.linalg import LinearOperator
 
-from ._auto import is_near_root
-from ._core.system import residual_values
-from ._core.vectors import EPS, Vector, norm
+from .._core.system import residual_values
+from .._core.vectors import Vector, norm
+from .check import is_consistent, is_near_root
 
 SCIPY_XTOL = 1.49012e-08
 PLAIN = frozenset([float, np.float64])
@@ -105,9 +104,13 @@ class Ported:
     def is_root(self, result: Any, accuracy: float) -> bool:
         """Put the x of SciPy's result to the test for a root."""
         arrays = self.x0, result["x"], result["fun"]
+        J = None
         if _is_plain(self._last_value):
             x0, x, f = [np.array(array, float).ravel() for array in arrays]
             fun = self._plain_fun
+            if self.has_jac:  # it spares the check n calls of F
+                with contextlib.suppress(Exception):
+                    J = self.jacobian(x)
         else:  # complex numbers become pairs of real ones
             kind = complex if np.iscomplexobj(result["fun"]) else float
             x0, x, f = [np.array(array, kind).ravel().view(float) for array in arrays]
@@ -116,9 +119,9 @@ class Ported:
                 return self.fun(x.view(kind)).astype(kind, casting="same_kind").view(float)
 
         if f.size == x.size:
-            return is_near_root(fun, x0, x, f, accuracy)
+            return is_near_root(fun, x0, x, f, accuracy, J)
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            return _is_consistent(fun, x0, x, f, accuracy)
+            return is_consistent(fun, x0, x, f, accuracy)
         return False
 
     def finish_at(self, x: Any) -> None:
@@ -172,14 +175,3 @@ def _is_plain(value: Any) -> bool:
     if type(value) is np.ndarray:
         return bool(value.dtype.kind == "f")
     return PLAIN.issuperset(map(type, value)) if isinstance(value, list | tuple) else type(value) in PLAIN
-
-
-def _is_consistent(
-    fun: Callable[[Vector], Vector], x0: Vector, x: Vector, f: Vector, accuracy: float
-) -> bool:
-    """For lm with more equations than unknowns: is the misfit no more than the error in x accounts for?"""
-    size = np.maximum(np.abs(x), np.abs(x0))
-    steps = math.sqrt(EPS) * np.where(size > 0, size, 1.0)
-    slopes = np.array([fun(moved) - f for moved in x + np.diag(steps)]).T / steps
-    error = accuracy * np.abs(x - x0) + 1e-9 * size  # not accuracy·|x|, since x may hold a large offset
-    return norm(f) <= norm(np.abs(slopes) @ error) < math.inf
