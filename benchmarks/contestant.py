@@ -96,9 +96,9 @@ def main(case, name, limit):
 
     while solved and len(times) < 5 and sum(times) < 0.5:  # the best of a few, where a solve is short
         limit_cpu_time(float(limit))
-        calls, start = 0, time.process_time()
+        calls, start = 0, time.thread_time()  # while that timer runs, process_time moves in steps of 4 ms
         x = solve(counted, x0, pattern, tol)
-        times.append(time.process_time() - start)
+        times.append(time.thread_time() - start)
         limit_cpu_time(0)
         solved = bool(np.linalg.norm(fun(x)) <= tol)
     print(json.dumps({"seconds": min(times), "nfev": calls, "MB": peak_megabytes(), "solved": solved}))

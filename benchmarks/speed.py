@@ -22,6 +22,7 @@ from nonlinear import NONLINEAR
 
 LIMIT = 25.0  # CPU seconds for one solve
 HUGE = {"bratu-1023", "convection-1023"}  # a million unknowns in two dimensions, with four times the limit
+RETIMINGS, BRIEF = 2, 0.1  # a solve of fewer seconds than this is timed so many more times
 SLACK, START = 1.3, 0.05  # a factor and seconds beyond the best time: a process's first solve is its slowest
 
 
@@ -59,6 +60,9 @@ def race(case, arguments):
     limit = 4 * LIMIT if case in HUGE else LIMIT
     told, alone = (measure(sys.executable, case, name, limit) for name in ("nlsolve", "nlsolve-alone"))
     winner, peer = best_petsc(case, arguments) if arguments.petsc else ("not run", math.inf)
+    for _ in range(RETIMINGS if peer < BRIEF else 0):  # in turns, since the machine's speed drifts
+        told = min(told, measure(sys.executable, case, "nlsolve", limit), key=lambda run: run["seconds"])
+        peer = min(peer, measure(arguments.petsc, case, winner, limit)["seconds"])
     times = told["seconds"], alone["seconds"], peer
     ours, ours_alone, theirs = (f"{t:.3g}" if t < math.inf else "-" for t in times)
     ratio = f"{times[0] / peer:.2f}" if peer < math.inf else "-"
