@@ -12,8 +12,6 @@ import scipy.sparse as sp
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from scipy.optimize import BroydenFirst, InverseJacobian
-from scipy.optimize.tests import test__root as their_root_tests
-from scipy.optimize.tests import test_minpack as their_tests
 
 import nlsolve
 from nlsolve import fsolve, root
@@ -21,10 +19,16 @@ from nlsolve._scipy.rescue import OPTIONS
 
 every_method = pytest.mark.parametrize("method", OPTIONS)
 tols = st.sampled_from([None, 1e-3, 1e-10])
-THEIR_CLASSES = (
-    their_tests.TestFSolve, their_tests.TestRootHybr, their_tests.TestRootLM, their_root_tests.TestRoot,
-    their_tests.TestNfev,
-)  # fmt: skip
+try:
+    from scipy.optimize.tests import test__root as their_root_tests
+    from scipy.optimize.tests import test_minpack as their_tests
+except ModuleNotFoundError:  # conda-forge ships them apart, as scipy-tests
+    THEIR_CLASSES = ()
+else:
+    THEIR_CLASSES = (
+        their_tests.TestFSolve, their_tests.TestRootHybr, their_tests.TestRootLM, their_root_tests.TestRoot,
+        their_tests.TestNfev,
+    )  # fmt: skip
 THEIR_TESTS = [
     (owner, name)
     for owner in THEIR_CLASSES
