@@ -112,6 +112,13 @@ def test_equations_that_are_solved_do_not_excuse_others_that_rounding_hides(n):
     assert not is_accurate(Model(system, None, find_sparsity=True), far, stalled=True)
 
 
+@pytest.mark.parametrize("height", [3, 30, 200])
+def test_a_lopsided_jump_is_no_crossing(height):
+    system = System(lambda x: np.where(x > 1, height, -1.0), [2.0])
+    model, beside = Model(system, None, find_sparsity=False), system.at(np.array([1 - 1e-12]))
+    assert not is_accurate(model, beside, inverse=lambda f: 1e-11 * f)  # a difference across the jump
+
+
 def test_a_trace_species_is_not_left_inaccurate_because_it_has_shrunk():
     case = draw(speciation, True, 2008)
     result = run(case)

@@ -13,6 +13,7 @@ from .neighbourhood import ULPS, Neighbourhood, own_size
 ACCURACY = 1e-9  # by default, the largest relative correction at which F's crossing is looked for
 OVERSHOOT = 1e3  # it is looked for so many corrections away, where rounding cannot mimic it
 LINEAR_WITHIN = 1e-3  # but, at a loose accuracy, not much further than this share of x
+AS_PREDICTED = 0.25  # the share of the predicted change in each row that makes a look behind x needless
 BETTER = 0.1  # if one more step leaves only this share of a row, then rounding was not the cause of it
 HOPELESS = 1e-2  # a row is neither rounding nor noise if it is this share of its change over the whole of x
 
@@ -55,14 +56,14 @@ def _crosses_zero(system: System, point: Point, inverse: Operator, accuracy: flo
         return False
     overshoot = min(OVERSHOOT, max(LINEAR_WITHIN / (accuracy or ACCURACY), 10))
     growth = math.sqrt(overshoot / 10)  # a row must grow too, as it does not across a pole or a jump
-    crossed = np.zeros(system.n, dtype=bool)
-    for side in (1, -1):
-        f = system.at(point.x + side * overshoot * d).f
-        crossed |= f * np.sign(point.f) < -growth * np.abs(point.f)
-        crossed |= (point.f == 0) & (np.abs(f) > 0)
-        if crossed.all():
-            return True
-    return False
+    residual, signs = np.abs(point.f), np.sign(point.f)
+    ahead = system.at(point.x + overshoot * d).f
+    if np.where(signs == 0, np.abs(ahead) > 0, ahead * signs < -AS_PREDICTED * overshoot * residual).all():
+        return True
+    behind = system.at(point.x - overshoot * d).f
+    crosses = np.fmin(ahead * signs, behind * signs) < -growth * residual
+    is_flat = np.fmin(np.abs(ahead - point.f), np.abs(behind - point.f)) < residual  # as beside a jump
+    return bool(np.where(signs == 0, np.fmax(np.abs(ahead), np.abs(behind)) > 0, crosses & ~is_flat).all())
 
 
 def _is_zero_to_rounding(model: Model, point: Point, *, stalled: bool) -> bool:
